@@ -1,0 +1,1 @@
+"""A module for each suite, whose `blocks(study)` yields that suite's part of the report."""

@@ -1,0 +1,39 @@
+"""What every solver adapter takes and returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from suites.case import Array, Facts, Problem
+
+
+class Declined(Exception):
+    """The solver does not apply to this problem. The row is `skipped`, with this reason."""
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What a job grants its solver besides the problem."""
+
+    workers: int = 1
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A solver's own account of its run. The harness counts, times and judges for itself."""
+
+    x: Array
+    success: bool
+    status: str = ""
+    """The solver's stop reason, in its own short terms."""
+    nit: int | None = None
+    stderr: Array | None = None
+    details: Facts = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    description: str
+    """What it really is, in one sentence, for `marqlev list` and the report."""
+    solve: Callable[[Problem, Allowance], Answer]

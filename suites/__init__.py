@@ -1,0 +1,23 @@
+"""Problems, simulated data, data readers and published figures."""
+
+from importlib import import_module
+
+from suites.case import Suite
+
+NAMES = (
+    "more",
+    "least-squares",
+    "sensitivity",
+    "nist",
+    "mixed",
+    "joint",
+    "scaling",
+    "distributions",
+    "wild",
+)
+
+
+def load(name: str) -> Suite:
+    """The `SUITE` of the module or package called `name`, imported only when it is wanted."""
+    suite: Suite = import_module(f"suites.{name.replace('-', '_')}").SUITE
+    return suite
