@@ -16,6 +16,8 @@ class Allowance:
 
     workers: int = 1
     seed: int = 0
+    detailed: bool = False
+    """The job is timed alone or on several workers, so a record of its batches is worth storing."""
 
 
 @dataclass(frozen=True)
