@@ -1,0 +1,1 @@
+"""Readers of the real data sets. Each returns checked arrays, or raises `InputError`."""
