@@ -1,0 +1,185 @@
+"""Is an answer as good as at a local minimum? Decided with exact gradients, and without marqlev.
+
+Newton's method runs on from the answer until the value stops falling. That alone also ends on
+plateaus, on saddles and far down a runaway valley, so the end point must then pass a test by
+function values. Along each eigenvector of the Hessian, scaled to a unit diagonal:
+
+- either the value rises on both sides as the curvature predicts;
+- or the direction is *soft*, and the valley along it is followed both ways. Round a degenerate
+  minimum it rises on both sides or is level on both. If it falls, the point is no minimum. If it
+  rises on one side and is level on the other, the minimum lies at infinity.
+
+No threshold has units: each is relative to the value, the curvature or a parameter's size.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from suites.case import Array, Tolerance
+
+EPS = float(np.finfo(float).eps)
+DIFFERENCE = EPS ** (1 / 3)
+"""The relative step that balances rounding and truncation in a central difference."""
+SOFT = 1e-8
+"""Below this, an eigenvalue of the scaled Hessian may be an error of differencing."""
+ITERATIONS = 25
+"""Enough for a quartic minimum, where Newton's method gains a factor of 5 an iteration."""
+WALL = 100.0
+"""The rise, in multiples of the noise, at which the curvature is checked by values."""
+STRIDES = (1e-3, 1e-2, 0.1, 0.3, 0.6, 0.9, 0.99, 1.0, 3.0, 30.0, 1e3)
+"""How far a valley is followed, in parameter sizes. Plateaus tend to end near a zero, at 1."""
+
+
+class _Side(Enum):
+    FALLS = auto()
+    LEVEL = auto()
+    RISES = auto()
+    BOUNDED = auto()
+
+
+@dataclass(frozen=True)
+class _Point:
+    """A point with its quadratic model, in the parameters that no bound holds."""
+
+    x: Array
+    value: float
+    noise: float
+    """The least change in the value that means something."""
+    slopes: Array
+    curvatures: Array
+    directions: Array
+    """A row for each slope and curvature."""
+
+
+@dataclass(frozen=True)
+class Landscape:
+    fun: Callable[[Array], float]
+    gradient: Callable[[Array], Array]
+    start: Array
+    """Gives a size to a parameter that is now near zero."""
+    lower: Array
+    upper: Array
+
+    def has_minimum_near(self, x: Array, value: float, near: Tolerance) -> bool:
+        """Whether polishing `x` ends at a local minimum, to whose value `value` is near."""
+        end = self._descend(x, value, lambda lowest: not near.admits(value, lowest))
+        return end is not None and self._is_minimum(end)
+
+    def _descend(
+        self, x: Array, value: float, too_low: Callable[[float], bool], span: Array | None = None
+    ) -> _Point | None:
+        """The stationary point that Newton's method reaches, moving along the rows of `span`."""
+        for _ in range(ITERATIONS):
+            point = self._model(x, value, span)
+            if point is None:
+                return None
+            lengths = -point.slopes / np.maximum(np.abs(point.curvatures), SOFT)
+            gain = -float(point.slopes @ lengths)
+            if gain <= point.noise / WALL:
+                return point
+            step = lengths @ point.directions
+            for shrink in 0.25 ** np.arange(12):
+                trial = self._inside(x + shrink * step)
+                if (lower := self.fun(trial)) < value:
+                    break
+            else:
+                return point
+            x, value = trial, lower
+            if too_low(value):
+                return None
+        return None
+
+    def _model(self, x: Array, value: float, span: Array | None) -> _Point | None:
+        gradient = np.asarray(self.gradient(x), dtype=float)
+        held = ((x <= self.lower) & (gradient > 0)) | ((x >= self.upper) & (gradient < 0))
+        free = ~held & (self.lower < self.upper)
+        hessian = np.zeros((x.size, x.size))
+        for j, size in zip(np.flatnonzero(free), self._sizes(x)[free], strict=True):
+            hessian[j] = self._hessian_row(x, value, j, size)
+        hessian = (hessian + hessian.T) / 2
+        basis = np.eye(x.size)[free] if span is None else span * free
+        reduced, slopes = basis @ hessian @ basis.T, basis @ np.where(free, gradient, 0.0)
+        # A curvature too slight to show over a parameter's whole size is not scaled up.
+        reach = np.abs(basis / self._sizes(x)).max(axis=1)
+        units = np.sqrt(np.maximum(np.abs(reduced.diagonal()), EPS * abs(value) * reach**2))
+        units[units == 0] = 1.0
+        reduced = reduced / units / units[:, None]
+        if not (np.isfinite(reduced).all() and np.isfinite(slopes).all()):
+            return None
+        curvatures, vectors = np.linalg.eigh(reduced)
+        vectors = vectors.T / units
+        cancellation = np.sqrt(abs(value) * (np.abs(hessian.diagonal()) @ x**2))
+        noise = 1e-11 * abs(value) + 30 * EPS * float(cancellation)
+        return _Point(x, value, noise, vectors @ slopes, curvatures, vectors @ basis)
+
+    def _hessian_row(self, x: Array, value: float, j: int, size: float) -> Array:
+        """A central difference of the gradient, shortened until it barely changes the value."""
+        step = DIFFERENCE * size
+        for _ in range(4):
+            ahead, behind = x.copy(), x.copy()
+            ahead[j], behind[j] = min(x[j] + step, self.upper[j]), max(x[j] - step, self.lower[j])
+            row = np.subtract(self.gradient(ahead), self.gradient(behind)) / (ahead[j] - behind[j])
+            effect = abs(row[j]) * step**2
+            if effect <= 1e-6 * abs(value) or value == 0:
+                break
+            shorter = step * (np.sqrt(1e-8 * abs(value) / effect) if np.isfinite(effect) else 1e-4)
+            shorter = max(shorter, 1e4 * EPS * abs(x[j]))
+            if shorter >= step:
+                break
+            step = shorter
+        return row
+
+    def _is_minimum(self, point: _Point) -> bool:
+        firm = np.array([self._has_walls(point, k) for k in range(point.slopes.size)], dtype=bool)
+        shaped = firm.any() or firm.size < point.x.size
+        for direction in point.directions[~firm]:
+            stride = direction / np.abs(direction / self._sizes(point.x, 1e-3)).max()
+            sides = set()
+            for sign in (1, -1):
+                sides.add(self._follow(point, sign * stride, point.directions[firm]))
+                if _Side.FALLS in sides or {_Side.LEVEL, _Side.RISES} <= sides:
+                    return False
+            shaped |= _Side.RISES in sides
+        return bool(shaped)  # Level in every direction is a plateau.
+
+    def _has_walls(self, point: _Point, k: int) -> bool:
+        if point.curvatures[k] < SOFT:
+            return False
+        rise = WALL * point.noise
+        step = np.sqrt(2 * rise / point.curvatures[k]) * point.directions[k]
+        ends = (self._inside(point.x + step), self._inside(point.x - step))
+        return all(rise / 2 < self.fun(end) - point.value < 2 * rise for end in ends)
+
+    def _follow(self, point: _Point, stride: Array, across: Array) -> _Side:
+        """What the floor of the valley does, going one way from `point`."""
+        low, high = point.value - point.noise, point.value + point.noise
+        bend = np.zeros_like(stride)
+        for distance in STRIDES:
+            straight = point.x + distance * stride
+            x = self._inside(straight + distance**2 * bend)
+            bounded = bool(np.any(x != straight + distance**2 * bend))
+            value = self.fun(x)
+            if high < value < np.inf and len(across):
+                floor = self._descend(x, value, lambda lowest: lowest < low, across)
+                if floor is None:
+                    return _Side.FALLS
+                value, bend = floor.value, (floor.x - straight) / distance**2
+            if value < low:
+                return _Side.FALLS
+            if bounded:
+                return _Side.BOUNDED
+            if not value <= high:
+                return _Side.RISES
+            if distance > 0.5 and np.abs(bend).max() > 1e-3 * np.abs(stride).max():
+                break  # Parameters that make up for each other this far are not identified.
+        return _Side.LEVEL
+
+    def _sizes(self, x: Array, share_of_start: float = 1.0) -> Array:
+        fallback = np.where(self.start == 0, 1.0, np.abs(self.start))
+        return np.maximum(np.abs(x), share_of_start * fallback)
+
+    def _inside(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.lower), self.upper)

@@ -1,0 +1,50 @@
+"""The record of one job."""
+
+import json
+from typing import Any, NamedTuple
+
+Key = tuple[str, str, int, int, str]
+"""A job within its suite: problem, variant, replicate, workers and solver."""
+
+
+class Row(NamedTuple):
+    """The columns of the store's `runs` table. Lists and dicts are held as JSON."""
+
+    suite: str
+    problem: str
+    variant: str
+    replicate: int
+    workers: int
+    solver: str
+    position: int
+    """The case's place in its plan."""
+    seed: int
+    outcome: str | None = None
+    """None where it depends on the other rows: see `pending`."""
+    reason: str = ""
+    success: bool = False
+    status: str = ""
+    fun: float | None = None
+    minimum: float | None = None
+    nit: int | None = None
+    nfev: int = 0
+    njev: int = 0
+    seconds: float | None = None
+    parameters: int = 0
+    x0: str = "[]"
+    x: str = "null"
+    stderr: str = "null"
+    details: str = "{}"
+    pending: str | None = None
+    """The tolerances `solved` and `near`, and the outcome `otherwise`."""
+
+
+def to_json(value: Any) -> str:
+    """Compact JSON, in which NumPy's arrays and scalars are lists and numbers."""
+    return _ENCODER.encode(value)
+
+
+_ENCODER = json.JSONEncoder(
+    separators=(",", ":"),
+    default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value),
+)
