@@ -1,0 +1,86 @@
+"""Carrying an exception from one process to another, with its type and its traceback."""
+
+import pickle
+import traceback
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from marqlev.workers.packing import pack
+
+
+class WorkerError(RuntimeError):
+    """A worker died, or could not load the function. The message says which, and what to try."""
+
+
+class RemoteTraceback(Exception):
+    """The cause of an exception from another process: the traceback that it had there."""
+
+
+class Failure:
+    """An exception that can always be pickled, and is left untouched if it never is."""
+
+    def __init__(self, error: BaseException) -> None:
+        self.error = error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        text = "".join(traceback.format_exception(self.error))
+        versions = []
+        for version in _versions(self.error):
+            with suppress(Exception):
+                packed = pack(version)
+                if str(pickle.loads(packed)) == str(self.error):
+                    versions.append(packed)
+        return _arrive, (versions, text)
+
+
+class _Copy:
+    """Unpickles as an exception of the class `kind`, made without calling its constructor."""
+
+    def __init__(self, kind: type, args: tuple[Any, ...], attributes: dict[str, Any]) -> None:
+        self.parts = kind, args, attributes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _assemble, self.parts
+
+
+def _assemble(kind: Any, args: tuple[Any, ...], attributes: dict[str, Any]) -> Any:
+    error = kind.__new__(kind)
+    error.args = args
+    vars(error).update(attributes)
+    return error
+
+
+class _Shown(str):
+    """Stands in for a value that cannot be pickled, and prints as it did."""
+
+    __repr__ = str.__str__
+
+
+def _portable(value: object) -> object:
+    try:
+        pickle.loads(pack(value))
+    except Exception:
+        return _Shown(repr(value))
+    return value
+
+
+def _versions(error: BaseException) -> Iterator[object]:
+    """Ever less faithful copies: itself, its parts that pickle, its text in each base class."""
+    yield error
+    attributes = {name: _portable(value) for name, value in vars(error).items()}
+    yield _Copy(type(error), tuple(map(_portable, error.args)), attributes)
+    for kind in type(error).__mro__:
+        with suppress(Exception):
+            if issubclass(kind, BaseException):
+                yield _Copy(kind, (_Shown(error),), {})
+
+
+def _arrive(versions: list[bytes], text: str) -> Failure:
+    error: BaseException = WorkerError("the function raised an exception that cannot be pickled")
+    for version in versions:
+        with suppress(Exception):
+            error = pickle.loads(version)
+            break
+    error.__cause__ = RemoteTraceback(f"in a worker:\n\n{text.rstrip()}")
+    return Failure(error)
