@@ -1,11 +1,17 @@
 """A two-arm trial with a repeated marker and a time to death, as in `prothro.csv`."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from suites.case import Array
+from suites.data.table import Table, read_table
+from suites.data.text import digest, quoted
+
+COLUMNS = ("id", "time", "pro", "treat", "Time", "death")
+REFERENCE_ARMS = ("placebo", "control")
 
 
 @dataclass(frozen=True)
@@ -27,3 +33,40 @@ class Trial:
     """Rows left out for want of a marker value."""
     digest: str = ""
     """Of the parsed content: the same however the file was saved."""
+    dropped_subjects: int = 0
+    """Subjects left out, with their follow-up, because none of their rows has a marker value."""
+
+
+def read_trial(path: Path) -> Trial:
+    table = read_table(path, COLUMNS, marker="pro")
+    time, marker, end = table.numbers("time", "pro", "Time")
+    subject = table.subjects("id")
+    arm, arms = _arms(table)
+    treat = table.per_subject(arm, subject, "treat", "A subject belongs to one arm.")
+    follow_up = table.per_subject(end, subject, "Time", "A subject has one end of follow-up.")
+    death = table.per_subject(table.flags("death"), subject, "death", "A subject has one outcome.")
+    table.require(time >= 0, "time", "is before the start of follow-up, which is time 0.")
+    table.require(end > 0, "Time", "leaves no follow-up: it must be positive.")
+    table.require(time <= end, "time", "is a visit after the end of follow-up (column Time).")
+    if not death.any():
+        raise table.complaint(0, "death", "no subject dies, so there is no hazard to estimate.")
+    if np.ptp(marker) == 0:
+        raise table.complaint(0, "pro", "the marker has the same value in every row.")
+    order = table.order("time", subject, time, marker)
+    arrays = (subject[order], time[order], marker[order], treat, follow_up, death)
+    dropped = len(table.dropped["pro"])
+    return Trial(*arrays, arms, dropped, digest(*arrays), table.lost_subjects("id"))
+
+
+def _arms(table: Table) -> tuple[Array, tuple[str, str]]:
+    """Each row's arm as 0 or 1, and their labels."""
+    codes, labels = table.groups("treat")
+    if len(labels) == 1:
+        problem = f"every row is in the arm {quoted(labels[0])}, and two arms are needed."
+        raise table.complaint(0, "treat", problem)
+    # Of three labels or more, the rare ones are the likely slips.
+    common = np.argsort(-np.bincount(codes), kind="stable")[:2]
+    both = " and ".join(quoted(labels[code]) for code in common)
+    table.require(np.isin(codes, common), "treat", f"is a third arm, besides {both}.")
+    reference = int(np.argmax([label.casefold() in REFERENCE_ARMS for label in labels]))
+    return (codes != reference).astype(float), (labels[reference], labels[1 - reference])
