@@ -1,4 +1,8 @@
-"""SciPy's two least-squares solvers, with the standard errors that `curve_fit` would give."""
+"""SciPy's two least-squares solvers, with the standard errors that `curve_fit` would give.
+
+At their defaults they keep SciPy's own limit on calls, where that is within the problem's budget.
+Given more, MINPACK follows a runaway valley until it claims convergence, instead of giving up.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,6 +15,8 @@ from runners.solver import Allowance, Answer, Declined, Solver
 from suites.case import Array, Problem
 
 TIGHT: dict[str, Any] = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15}
+RELATIVE_STEP = np.finfo(float).eps ** (1 / 3)
+"""SciPy's own central step is absolute below 1, and too long for a small parameter."""
 MINPACK_CLAIMS = (1, 2, 3, 4)
 """The `info` codes of convergence: in the RSS, in the parameters, in both, in the gradient."""
 
@@ -27,36 +33,32 @@ def _stderr(unit_variances: Array, residuals: Array) -> Array | None:
 
 
 @np.errstate(all="ignore")
-def minpack(problem: Problem, allowance: Allowance, **tolerances: float) -> Answer:
-    residuals = _residuals(problem)
+def minpack(problem: Problem, allowance: Allowance, tight: bool = False) -> Answer:
+    residuals, size = _residuals(problem), problem.x0.size
     if problem.bounds is not None:
         raise Declined("MINPACK takes no bounds.")
     # MINPACK limits calls, not iterations, and counts its difference points among them.
-    calls = problem.maxiter * (1 if problem.residual_jac else problem.x0.size + 1)
+    budget = problem.maxiter * (1 if problem.residual_jac else size + 1)
+    default = (100 if problem.residual_jac else 200) * (size + 1)
+    options = {"maxfev": budget, **TIGHT} if tight else {"maxfev": min(budget, default)}
     x, covariance, output, _, info = leastsq(
-        residuals,
-        problem.x0,
-        Dfun=problem.residual_jac,
-        full_output=True,
-        maxfev=calls,
-        **tolerances,
+        residuals, problem.x0, Dfun=problem.residual_jac, full_output=True, **options
     )
     stderr = None if covariance is None else _stderr(np.diag(covariance), output["fvec"])
     return Answer(x, info in MINPACK_CLAIMS, str(info), output.get("njev"), stderr)
 
 
 @np.errstate(all="ignore")
-def trf(
-    problem: Problem, allowance: Allowance, differences: str = "2-point", **tolerances: float
-) -> Answer:
-    fit = least_squares(
-        _residuals(problem),
-        problem.x0,
-        problem.residual_jac or differences,
-        problem.bounds or (-np.inf, np.inf),
-        max_nfev=problem.maxiter,  # leaves out difference points
-        **tolerances,
-    )
+def trf(problem: Problem, allowance: Allowance, tight: bool = False) -> Answer:
+    # Its limit on calls leaves out difference points, so it counts trial steps.
+    options: dict[str, Any] = {"max_nfev": min(problem.maxiter, 100 * problem.x0.size)}
+    if tight:
+        options = {"max_nfev": problem.maxiter, "jac": "3-point", "diff_step": RELATIVE_STEP}
+        options |= TIGHT
+    if problem.residual_jac:
+        options["jac"] = problem.residual_jac
+    bounds = problem.bounds or (-np.inf, np.inf)
+    fit = least_squares(_residuals(problem), problem.x0, bounds=bounds, **options)
     stderr = None
     if fit.success and np.isfinite(fit.jac).all():
         _, singular, rotation = np.linalg.svd(fit.jac, full_matrices=False)
@@ -75,12 +77,12 @@ SOLVERS = (
     Solver(
         "minpack-tight",
         "MINPACK's Levenberg-Marquardt with all three tolerances at 1e-15.",
-        partial(minpack, **TIGHT),
+        partial(minpack, tight=True),
     ),
     Solver("trf", "SciPy's least_squares with its default method, trust-region reflective.", trf),
     Solver(
         "trf-tight",
-        "Trust-region reflective with all three tolerances at 1e-15 and central differences.",
-        partial(trf, differences="3-point", **TIGHT),
+        "Trust-region reflective with tolerances of 1e-15 and relative central differences.",
+        partial(trf, tight=True),
     ),
 )
