@@ -28,6 +28,8 @@ from suites.distributions.published import NEGATIVE_BINOMIAL_FIT
 
 SAMPLE_SIZE = 200
 MAXITER = 1000
+LOWER_BOUND = 1e-8
+"""Not zero, because L-BFGS-B needs a finite value on its bounds."""
 SOLVED = Tolerance(absolute=1e-6)
 RESAMPLES, QUICK_RESAMPLES = 500, 20
 
@@ -75,7 +77,7 @@ def fit(likelihood: Likelihood, start: Array, form: str, gradient: bool) -> tupl
         fun, jac = likelihood.unconstrained_fun, likelihood.unconstrained_gradient
         start = likelihood.to_unconstrained(start)
         truth = replace(truth, to_original=likelihood.to_original)
-    bounds = (np.zeros(2), np.full(2, np.inf)) if form == "bounded" else None
+    bounds = (np.full(2, LOWER_BOUND), np.full(2, np.inf)) if form == "bounded" else None
     return Problem(fun, start, jac if gradient else None, bounds=bounds, maxiter=MAXITER), truth
 
 

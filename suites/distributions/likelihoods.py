@@ -1,7 +1,8 @@
 """The beta and negative binomial likelihoods of a sample, and their exact maxima.
 
-`fun` is the negative log-likelihood, and NaN outside the parameter space. The maxima come from
-roots of the likelihood equations, so they owe nothing to any solver under test.
+`fun` is the negative log-likelihood, and infinite outside the parameter space: SciPy's line
+searches recover from that, but not from NaN. The maxima come from roots of the likelihood
+equations, so they owe nothing to any solver under test.
 """
 
 from abc import ABC, abstractmethod
@@ -49,7 +50,7 @@ class Likelihood(ABC):
 
     @np.errstate(all="ignore")
     def fun(self, x: Array) -> float:
-        return -float(self.log_likelihood(*x)) if x[0] > 0 and x[1] > 0 else np.nan
+        return -float(self.log_likelihood(*x)) if x[0] > 0 and x[1] > 0 else np.inf
 
     @np.errstate(all="ignore")
     def gradient(self, x: Array) -> Array:

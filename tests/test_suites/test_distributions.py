@@ -56,7 +56,7 @@ def test_gradients_match_differences(likelihood):
         (likelihood.unconstrained_fun, likelihood.unconstrained_gradient),
     ]:
         assert gradient(x) == pytest.approx(optimize.approx_fprime(x, fun), rel=1e-5)
-    assert np.isnan(likelihood.fun(np.array([-1.0, 1.0])))
+    assert likelihood.fun(np.array([-1.0, 1.0])) == np.inf
 
 
 def test_the_unconstrained_negative_binomial_is_log_size_and_logit_prob():
