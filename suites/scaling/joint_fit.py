@@ -1,0 +1,36 @@
+"""The 40-parameter joint model of the cohort (Philipps et al. 2021, section 5.2).
+
+Twenty fixed effects cross (1, class, three covariates) with a natural spline in time. The spline's
+four coefficients are random, which with the error makes 11 variance parameters. The hazard has the
+three covariates, the marker's current value and five baseline splines.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from suites.case import NEAR_LOG_LIKELIHOOD, Problem, Truth
+from suites.joint.design import Marker, Survival
+from suites.joint.estimation import two_stage_start
+from suites.joint.model import JointModel
+from suites.scaling.cohort import Cohort, natural_spline, simulate
+
+KNOTS = (5.0, 15.0)
+NODES = 3
+
+
+def cohort_model(cohort: Cohort, nodes: int = NODES) -> JointModel:
+    basis = partial(natural_spline, knots=KNOTS)
+    # The class, 1 to 4, is one numeric covariate: that is what gives the paper's count of 20.
+    crossed = np.column_stack(
+        [np.ones(len(cohort.event)), cohort.latent_class + 1, cohort.covariates]
+    )
+    marker = Marker.of(cohort.subject, cohort.marker, basis(cohort.time), crossed)
+    survival = Survival.of(cohort.follow_up, cohort.event * 1.0, cohort.covariates, [basis])
+    return JointModel(marker, survival, nodes)
+
+
+def build(subjects: int, rng: np.random.Generator, analytic: bool) -> tuple[Problem, Truth]:
+    model = cohort_model(simulate(subjects, rng))
+    problem = Problem(model.objective, two_stage_start(model), model.gradient if analytic else None)
+    return problem, Truth(model.objective, None, near=NEAR_LOG_LIKELIHOOD)
