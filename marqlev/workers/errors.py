@@ -29,7 +29,9 @@ class Failure:
         for version in _versions(self.error):
             with suppress(Exception):
                 packed = pack(version)
-                if str(pickle.loads(packed)) == str(self.error):
+                copy = pickle.loads(packed)
+                # Unpickling calls the constructor, which may word the message a second time.
+                if version is not self.error or str(copy) == str(version):
                     versions.append(packed)
         return _arrive, (versions, text)
 
