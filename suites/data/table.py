@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from suites.case import Array, InputError
 from suites.data.cells import identity, is_missing, readings, truth
 from suites.data.layout import split
-from suites.data.text import complaint, quoted, read_lines
+from suites.data.text import UNREADABLE, complaint, quoted, read_lines
 
 LARGEST = 1e100
 """Sums of squares of larger numbers could overflow."""
@@ -137,6 +137,10 @@ def read_table(path: Path, names: Sequence[str], marker: str) -> Table:
         for name, cell in zip(names, cells, strict=True):
             if is_missing(cell):
                 raise complaint(path, f"the value is missing. Only {marker} may be.", line, name)
+            if UNREADABLE in cell:
+                raise complaint(
+                    path, "the encoding is unknown. Save the file as UTF-8.", line, name
+                )
     columns, left_out = (
         {name: [row.cells[j] for row in part] for j, name in enumerate(names)}
         for part in (kept, dropped)

@@ -28,6 +28,10 @@ OTHER_FORMATS = {
 }
 LINE_END = re.compile(r"\r*\n|\r")
 CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{3,}|[ƒ‚]")
+"""What Cyrillic, Greek and East Asian code pages look like when read as Windows-1252."""
+UNREADABLE = "\N{REPLACEMENT CHARACTER}"
+"""Stands for such text, which is harmless in a title or in a column that nobody reads."""
 
 
 def complaint(
@@ -78,11 +82,7 @@ def _decode(path: Path, content: bytes) -> str:
         if encoding:
             line = content[: error.start].decode(encoding, "replace").count("\n") + 1
             raise complaint(path, f"damaged {encoding.upper()} text.", line) from None
-    # Another code page can only misspell a label here: each byte stays a character of its own.
-    try:
-        return content.decode("cp1252")
-    except UnicodeDecodeError:
-        return content.decode("latin-1")
+    return NOT_WESTERN.sub(UNREADABLE, content.decode("cp1252", "replace"))
 
 
 def digest(*arrays: ArrayLike) -> str:
