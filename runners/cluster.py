@@ -74,7 +74,10 @@ def node_cores() -> list[int]:
     """The cores of each living node."""
     import ray
 
-    return [int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"]]
+    cores = [int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"]]
+    if not any(cores):
+        raise Refusal("the Ray cluster has no node with a core")
+    return cores
 
 
 @contextmanager
@@ -86,10 +89,10 @@ def _connected(**options: Any) -> Iterator[str]:
             try:
                 # The current folder leads the workers' path, where a user's suites.py would win.
                 with chdir(empty):
-                    context = ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+                    ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
             except Exception as error:
                 raise Refusal(f"Ray did not start: {error}") from error
-            yield context.address_info["gcs_address"]
+            yield str(ray.get_runtime_context().gcs_address)
         finally:
             ray.shutdown()
 

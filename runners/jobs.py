@@ -1,12 +1,14 @@
 """One job: build the problem, count and time the solver, and score its answer."""
 
+import errno
 import random
 import time
 import warnings
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,15 +52,17 @@ def jobs_of(suite: Suite, plan: Plan, seed: int, solvers: Sequence[str] = ()) ->
             yield Job(suite.name, position, case, name, seed)
 
 
-def run_job(job: Job, solver: Solver | None = None) -> Row:
-    """The job's row, whatever is raised. `solver` stands in for the built-in one of that name."""
+def run_job(job: Job, load: Callable[[], Solver] | None = None) -> Row:
+    """The job's row, whatever is raised. `load` gives a solver that is not built in."""
     columns: dict[str, Any] = {}
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
-            _fill(columns, job, solver or _built_in(job.solver))
+            _fill(columns, job, load() if load else _built_in(job.solver))
         except Declined as reason:
             columns.update(outcome="skipped", reason=_text(reason))
         except (Exception, SystemExit) as error:
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise  # A full disk says nothing of the solver, and the job must run again.
             columns.update(outcome="error", reason=_text(f"{type(error).__name__}: {error}"))
     return job.row(**columns)
 
@@ -120,19 +124,19 @@ def _text(message: object) -> str:
     return " ".join(str(message).split())[:500].encode(errors="replace").decode()
 
 
-_warm: set[str] = set()
-
-
 def _built_in(name: str) -> Solver:
-    """The solver, after a first call on a toy problem has loaded whatever it loads lazily."""
     if name not in available():
         raise Declined(f"{name} is not installed")
-    solver = available()[name]
-    if name not in _warm:
-        _warm.add(name)
+    warm_up(name)
+    return available()[name]
+
+
+@cache
+def warm_up(name: str) -> None:
+    """Have a built-in solver load, on a toy problem, whatever it loads at its first call."""
+    if solver := available().get(name):
         box = (np.full(2, -2.0), np.full(2, 2.0))
         toy = Problem(lambda x: float(x @ x) + 1, np.ones(2), box=box, maxiter=3, maxfev=30)
         for problem in (toy, replace(toy, residuals=lambda x: np.append(x, 1.0))):
-            with suppress(Exception):
+            with suppress(Exception), warnings.catch_warnings(action="ignore"):
                 solver.solve(problem, Allowance())
-    return solver

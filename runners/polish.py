@@ -97,7 +97,7 @@ class Landscape:
         held = ((x <= self.lower) & (gradient > 0)) | ((x >= self.upper) & (gradient < 0))
         free = ~held & (self.lower < self.upper)
         hessian = np.zeros((x.size, x.size))
-        for j, size in zip(np.flatnonzero(free), self._sizes(x)[free], strict=True):
+        for j, size in zip(np.flatnonzero(free).tolist(), self._sizes(x)[free], strict=True):
             hessian[j] = self._hessian_row(x, value, j, size)
         hessian = (hessian + hessian.T) / 2
         basis = np.eye(x.size)[free] if span is None else span * free

@@ -28,6 +28,10 @@ _TYPES = {
 def tabulate(rows: Iterable[Sequence[Any]]) -> pd.DataFrame:
     """The rows as `Study.rows` describes them, in the order given, with every outcome settled."""
     frame = pd.DataFrame(list(rows), columns=Row._fields, dtype=object).astype(_TYPES)
+    # A job that hung or crashed could not report what its case is like.
+    frame[["parameters", "minimum"]] = frame.groupby(CASE)[["parameters", "minimum"]].transform(
+        "max"
+    )
     waiting = frame["pending"].notna()
     if waiting.any():
         best = frame[waiting].groupby(CASE)["fun"].min().rename("best")

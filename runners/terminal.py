@@ -1,0 +1,104 @@
+"""What the command shows. Nothing is read as markup, so a user's names stay as they are."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Table
+
+from reports import numbers
+from reports.study import Study
+from runners.rows import Row
+
+OUTCOMES = ("solved", "near", "local", "false", "failed", "error", "timeout", "skipped")
+LOG_SECONDS = 30.0
+"""Between lines of progress where there is no terminal to draw a bar on."""
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def say(message: str) -> None:
+    _console().print(_printable(message), soft_wrap=True)
+
+
+def warn(message: str) -> None:
+    _console(stderr=True).print(f"Note: {_printable(message)}", style="yellow", soft_wrap=True)
+
+
+def table(
+    title: str, text: Sequence[str], figures: Sequence[str], rows: Iterable[Sequence]
+) -> None:
+    """Columns of text on the left, then columns of figures."""
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for name in text:
+        grid.add_column(name, overflow="fold")
+    for name in figures:
+        grid.add_column(name, justify="right", no_wrap=True)
+    for row in rows:
+        grid.add_row(*(_printable(str(cell)) for cell in row))
+    console = _console()
+    console.print(_printable(title), style="bold", soft_wrap=True)
+    console.print(grid, "")
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def standings(studies: Iterable[Study]) -> None:
+    for study in studies:
+        rows = study.rows
+        if rows.empty:
+            say(f"{study.suite}: {f'skipped. {study.skipped}' if study.skipped else 'no rows'}")
+            continue
+        shown = [
+            name for name in OUTCOMES if name in {"solved", "false", *rows["outcome"].unique()}
+        ]
+        lines = [
+            [
+                solver,
+                *(numbers.count((runs["outcome"] == name).sum()) for name in shown),
+                numbers.count(runs["nfev"].sum()),
+                numbers.duration(runs["seconds"].sum()),
+            ]
+            for solver, runs in rows.groupby("solver", sort=False)
+        ]
+        table(f"{study.suite}: {study.title}", ["solver"], [*shown, "nfev", "time"], lines)
+        for row in rows[rows["outcome"] == "error"].head(1).itertuples():
+            warn(f"the first error was of {row.solver} on {row.problem}: {row.reason}")
+
+
+@contextmanager
+def progress(total: int, left: int) -> Iterator[Callable[[Sequence[Row]], None]]:
+    """Yields the function to call with each batch of finished rows."""
+    console = _console(stderr=True)
+    if left < total:
+        console.print(f"Resuming: {total - left:,} of {total:,} jobs are done.")
+    columns = (
+        bars.TextColumn("{task.description}"),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    # Each redraw takes a little from the jobs that are being timed.
+    with bars.Progress(*columns, console=console, refresh_per_second=2) as bar:
+        task = bar.add_task("starting", total=total, completed=total - left)
+        logged = time.monotonic()
+
+        def advance(rows: Sequence[Row]) -> None:
+            nonlocal logged
+            if rows:
+                bar.update(task, advance=len(rows), description=rows[-1].suite)
+            if not console.is_terminal and time.monotonic() > logged + LOG_SECONDS:
+                logged = time.monotonic()
+                console.print(f"{bar.tasks[0].completed:,.0f} of {total:,} jobs are done.")
+
+        yield advance
