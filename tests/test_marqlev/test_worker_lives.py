@@ -84,7 +84,8 @@ def test_a_death_is_seen_although_a_child_keeps_the_pipe_open(tmp_path):
 
     with pytest.raises(WorkerError, match="signal 9"), open_workers(2, {"f": crash}) as evaluator:
         list(evaluator.map("f", [0, 1], 2))
-    assert alive(child := int(note.read_text()))
+    child = int(note.read_text())
+    assert alive(child)
     os.kill(child, signal.SIGKILL)
 
 

@@ -1,0 +1,116 @@
+"""Speed-ups, ceilings and projections, from the suite's rows. What is missing is NaN."""
+
+from math import nan
+from statistics import median
+from typing import Any
+
+import pandas as pd
+
+from reports.sections.scaling.projection import Overheads, projected_seconds
+from suites.scaling import CEILING, COSTLY, FITS, PROBES, WAITING, WARM
+
+TITLES = {name: fit.title for name, fit in FITS.items()} | {COSTLY: "20 ms objective"}
+
+
+def _after_start_up(seconds: float, details: dict[str, Any]) -> float:
+    """Workers start during the first batch of several points, so it is left out on every count."""
+    first = next((time for _, size, time in details.get("batches", ()) if size > 1), nan)
+    return seconds - first
+
+
+def _middle(values: Any) -> float:
+    known = [value for value in values if pd.notna(value)]
+    return float(median(known)) if known else nan
+
+
+class Timings:
+    """Each figure is a median over replicates, and each ratio is taken within a replicate."""
+
+    def __init__(self, rows: pd.DataFrame) -> None:
+        ran = rows[~rows.outcome.isin(["error", "timeout", "skipped"])]
+        self.probes = ran[ran.solver.isin(PROBES)]
+        fits = ran[~ran.solver.isin(PROBES) & (ran.variant == "")]
+        self.fits = fits.assign(running=list(map(_after_start_up, fits.seconds, fits.details)))
+        self.problems = [name for name in TITLES if name in set(fits.problem)]
+        self.solvers: list[str] = list(fits.solver.unique())
+        self.counts: list[int] = sorted(int(count) for count in fits.workers.unique())
+        found = [d["overheads"] for d in self.probes.details if d.get("overheads")]
+        self.overheads = (
+            Overheads(*(median(one[name] for one in found) for name in Overheads._fields))
+            if found
+            else None
+        )
+
+    def runs(self, problem: str, solver: str, workers: int | None = None) -> pd.DataFrame:
+        runs = self.fits[(self.fits.problem == problem) & (self.fits.solver == solver)]
+        return runs if workers is None else runs[runs.workers == workers]
+
+    def typical(self, problem: str, solver: str, column: str, workers: int | None = None) -> float:
+        return _middle(self.runs(problem, solver, workers)[column])
+
+    def speed_ups(self, problem: str, solver: str, workers: int, start_up: bool) -> list[float]:
+        one, many = (
+            self.runs(problem, solver, count).set_index("replicate")[
+                "seconds" if start_up else "running"
+            ]
+            for count in (1, workers)
+        )
+        return list((one / many).dropna())
+
+    def speed_up(self, problem: str, solver: str, workers: int, start_up: bool = True) -> float:
+        return _middle(self.speed_ups(problem, solver, workers, start_up))
+
+    def ceiling(self, problem: str, workers: int, figure: str = "ceiling") -> float:
+        rows = self.probes[(self.probes.solver == CEILING) & (self.probes.problem == problem)]
+        return _middle(details.get(figure) for details in rows[rows.workers == workers].details)
+
+    def largest_batch(self, problem: str, solver: str) -> float:
+        recorded = (details.get("batches", ()) for details in self.runs(problem, solver).details)
+        return max((size for batches in recorded for _, size, _ in batches), default=nan)
+
+    def projected(self, problem: str, solver: str, workers: int) -> float:
+        """The speed-up on a running pool."""
+        runs, overheads = self.runs(problem, solver, 1), self.overheads
+        return _middle(
+            total / projected_seconds(details["batches"], total, workers, overheads)
+            for total, details in zip(runs.seconds, runs.details, strict=True)
+            if overheads and details.get("batches")
+        )
+
+    def same_iterates(self) -> pd.Series:
+        """For each fit and solver that ran on several counts, whether its path was always one.
+
+        A solver that records no iterates is held to its final point and its number of calls.
+        """
+        paths = [
+            row.details.get("iterates") or repr((row.x, row.nfev, row.njev))
+            for row in self.fits.itertuples()
+        ]
+        groups = self.fits.assign(path=paths).groupby(["problem", "solver", "replicate"])
+        same = (groups.path.nunique() == 1)[groups.workers.nunique() > 1]
+        return same.groupby(["problem", "solver"]).all()
+
+    def on_pools(self, probe: str) -> pd.DataFrame:
+        """The fits that `WARM` or `WAITING` made on several workers, beside their projections."""
+        records = []
+        for details in self.probes[self.probes.solver == probe].details:
+            fits = details.get("fits", ())
+            alone = {fit["solver"]: fit for fit in fits if fit["workers"] == 1}
+            for fit in fits:
+                if fit["workers"] > 1 and self.overheads:
+                    one = alone[fit["solver"]]
+                    projected = projected_seconds(
+                        one["batches"], one["seconds"], fit["workers"], self.overheads
+                    )
+                    ratios = one["seconds"] / fit["seconds"], one["seconds"] / projected
+                    records.append((fit["solver"], fit["workers"], *ratios))
+        frame = pd.DataFrame(records, columns=["solver", "workers", "measured", "projected"])
+        frame = frame.astype({"measured": float, "projected": float})
+        frame = frame.groupby(["solver", "workers"], sort=False, as_index=False).median()
+        return frame.assign(error=frame.projected / frame.measured - 1)
+
+    def warm(self) -> pd.DataFrame:
+        return self.on_pools(WARM)
+
+    def waiting(self) -> pd.DataFrame:
+        return self.on_pools(WAITING)

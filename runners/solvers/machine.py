@@ -1,0 +1,135 @@
+"""Measurements of the machine and the pool for the `scaling` suite. They compete with no solver."""
+
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from statistics import median
+from typing import Any, Literal
+
+import numpy as np
+
+import marqlev
+from runners.solver import Allowance, Answer, Declined, Solver
+from suites.case import Array, Facts, Problem
+from suites.scaling import CEILING, CLASSIC, ROBUST, WAITING, WARM
+
+ROUNDS, ROUND_SECONDS = 6, 0.3
+"""Short spells, taken in turn, so that a drift in the machine's speed favours neither side."""
+WAITING_POOLS = (4, 8, 16)
+METHODS: dict[str, Literal["classic", "robust"]] = {CLASSIC: "classic", ROBUST: "robust"}
+
+
+def _require_timing(allowance: Allowance) -> None:
+    if not allowance.detailed:
+        raise Declined("it measures the machine, and only in the scaling suite")
+
+
+def _rate(function: Callable[[Array], Any], x: Array, calls: int) -> float:
+    """Calls a second of a process that talks to nobody meanwhile."""
+    start = time.perf_counter()
+    for _ in range(calls):
+        function(x)
+    return calls / (time.perf_counter() - start)
+
+
+def _ceiling(problem: Problem, allowance: Allowance) -> Answer:
+    """The joint rate of independent processes over that of one, on what the fit calls most."""
+    _require_timing(allowance)
+    workers, rate = allowance.workers, partial(_rate, problem.jac or problem.fun, problem.x0)
+    if workers == 1:
+        raise Declined("one process is its own ceiling")
+    with marqlev.Pool(workers) as pool:
+        with pool.bind(lambda calls: rate(calls)) as bound:
+            bound.map([2] * workers)
+            wanted = ROUND_SECONDS * max(bound.map([2] * workers))
+            calls = max(2, int(min(wanted, problem.maxfev / (ROUNDS * (workers + 1)))))
+            alone, together = [], []
+            for _ in range(ROUNDS):
+                # A worker runs alone too: a batch of one point would stay in this process.
+                alone.append(bound.map([calls, 0])[0])
+                together.append(sum(bound.map([calls] * workers)))
+        overheads = _overheads(pool, problem.x0)
+    details = {
+        "ceiling": median(both / one for both, one in zip(together, alone, strict=True)),
+        "call_seconds": 1 / median(alone),
+        "overheads": overheads,
+    }
+    return Answer(problem.x0, False, "measured", details=details)
+
+
+def _overheads(pool: marqlev.Pool, x: Array) -> Facts:
+    """What the pool itself costs, from batches of a function that takes no time."""
+    with pool.bind(len) as bound:
+
+        def batch(size: int, repeats: int) -> tuple[float, float]:
+            """The time on the clock, and the part of it that this process works."""
+            points, spans, start = [x.copy() for _ in range(size)], [], time.thread_time()
+            for _ in range(repeats):
+                began = time.perf_counter()
+                bound.map(points)
+                spans.append(time.perf_counter() - began)
+            return median(spans), (time.thread_time() - start) / repeats
+
+        batch(pool.workers, 5)
+        trip, busy = batch(pool.workers, 100)
+        many = 200 * pool.workers
+        point = max(batch(many, 5)[1] - busy, 0.0) / many
+    chunk = min(busy, trip) / pool.workers
+    return {"trip": trip - (pool.workers - 1) * chunk, "chunk": chunk, "point": point}
+
+
+def _warm_fits(problem: Problem, pool: marqlev.Pool) -> tuple[marqlev.Result, list[Facts]]:
+    """Each method on a pool that has started and loaded the objective's modules."""
+    with pool.bind(problem.fun) as bound:
+        bound.map([problem.x0] * pool.workers)
+    records: list[Facts] = []
+    for solver, method in METHODS.items():
+        start = time.perf_counter()
+        result = marqlev.minimize(
+            problem.fun, problem.x0, method=method, workers=pool, maxiter=problem.maxiter
+        )
+        seconds = time.perf_counter() - start
+        batches = [[batch.function, batch.size, batch.seconds] for batch in result.batches]
+        records.append(
+            {"solver": solver, "workers": pool.workers, "seconds": seconds, "batches": batches}
+        )
+    return result, records
+
+
+def _on_pools(problem: Problem, counts: Sequence[int]) -> Answer:
+    fits: list[Facts] = []
+    overheads = None
+    for count in counts:
+        with marqlev.Pool(count) as pool:
+            result, records = _warm_fits(problem, pool)
+            fits += records
+            if count > 1:
+                overheads = overheads or _overheads(pool, np.asarray(problem.x0))
+    details = {"fits": fits, "overheads": overheads}
+    return Answer(result.x, result.success, str(result.status), result.nit, details=details)
+
+
+def _warm(problem: Problem, allowance: Allowance) -> Answer:
+    _require_timing(allowance)
+    return _on_pools(problem, sorted({1, allowance.workers}))
+
+
+def _waiting(problem: Problem, allowance: Allowance) -> Answer:
+    _require_timing(allowance)
+    return _on_pools(problem, (1, *WAITING_POOLS))
+
+
+SOLVERS = (
+    Solver(
+        CEILING,
+        "Not a solver: the speed-up of independent processes on a fit's objective, and the pool's "
+        "overheads",
+        _ceiling,
+    ),
+    Solver(WARM, "Not a solver: marqlev's two methods timed on a pool that is running", _warm),
+    Solver(
+        WAITING,
+        "Not a solver: marqlev's two methods on pools of 4, 8 and 16, for an objective that sleeps",
+        _waiting,
+    ),
+)

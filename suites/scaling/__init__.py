@@ -1,0 +1,148 @@
+"""Parallel speed-up: the paper's seven fits on each number of workers, and probes of the machine.
+
+Every worker imports this package to load its objective, and the time that takes is measured. So
+the modules that need SciPy are imported only where a problem is built.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+from suites.case import (
+    NEAR_LOG_LIKELIHOOD,
+    Case,
+    Plan,
+    Problem,
+    Settings,
+    Suite,
+    Tolerance,
+    Truth,
+    stream,
+)
+from suites.scaling import latent_processes
+from suites.scaling.latent_classes import LatentClasses
+from suites.scaling.paced import Paced
+from suites.scaling.published import WORKERS
+
+Build = Callable[[], tuple[Problem, Truth]]
+
+CLASSIC, ROBUST, PEER = FITTERS = ("marqlev-classic", "marqlev", "l-bfgs-b-parallel")
+CEILING, WARM, WAITING = PROBES = ("machine-ceiling", "machine-warm", "machine-waiting")
+"""Measurements of the machine and the pool. They run as solvers do, but compete with none."""
+PROBE = "probe"
+"""The variant of their cases."""
+COSTLY, CHEAP, ASLEEP = "busy-20ms", "busy-2ms", "waiting"
+SOLVED = Tolerance(absolute=1e-3)
+
+
+@lru_cache(maxsize=1)
+def _joint(subjects: int, seed: int, analytic: bool) -> tuple[Problem, Truth]:
+    from suites.scaling import joint_fit
+
+    problem, truth = joint_fit.build(subjects, stream(seed, "scaling", "joint"), analytic)
+    return problem, replace(truth, solved=SOLVED)
+
+
+def _classes(subjects: int, seed: int, classes: int) -> tuple[Problem, Truth]:
+    from suites.scaling.cohort import simulate
+
+    model = LatentClasses(simulate(subjects, stream(seed, "scaling", "classes")))
+    truth = Truth(model, None, model.gradient, solved=SOLVED, near=NEAR_LOG_LIKELIHOOD)
+    return Problem(model, model.start(classes)), truth
+
+
+def _processes(subjects: int, seed: int) -> tuple[Problem, Truth]:
+    readings = latent_processes.simulate(subjects, stream(seed, "scaling", "processes"))
+    model = latent_processes.LatentProcesses(readings)
+    truth = Truth(model, None, solved=SOLVED, near=NEAR_LOG_LIKELIHOOD)
+    return Problem(model, latent_processes.start(readings)), truth
+
+
+def _paced(seed: int, seconds: float, waits: bool = False) -> tuple[Problem, Truth]:
+    model = Paced(stream(seed, "scaling", "paced"), seconds, waits)
+    truth = Truth(model.at_once, None, solved=SOLVED, near=NEAR_LOG_LIKELIHOOD)
+    return Problem(model, model.start()), truth
+
+
+def _limited(build: Build, **budget: Any) -> tuple[Problem, Truth]:
+    problem, truth = build()
+    return replace(problem, **budget), truth
+
+
+class Fit(NamedTuple):
+    title: str
+    build: Callable[[int, int], tuple[Problem, Truth]]
+    subjects: int
+    quick_subjects: int
+    replicates: int
+
+
+FITS = {
+    "joint-analytic": Fit("Joint, analytic", partial(_joint, analytic=True), 5_000, 80, 2),
+    "joint-numeric": Fit("Joint, numeric", partial(_joint, analytic=False), 5_000, 80, 1),
+    "classes-1": Fit("1 class", partial(_classes, classes=1), 20_000, 500, 3),
+    "classes-2": Fit("2 classes", partial(_classes, classes=2), 20_000, 500, 3),
+    "classes-3": Fit("3 classes", partial(_classes, classes=3), 20_000, 500, 3),
+    "classes-4": Fit("4 classes", partial(_classes, classes=4), 20_000, 500, 3),
+    "processes": Fit("Latent processes", _processes, 512, 512, 3),
+}
+QUICK_IN_FULL = "classes-2"
+"""The one fit on which a quick run also times the peer and measures the ceiling."""
+
+
+def _subjects(settings: Settings) -> dict[str, int]:
+    return {n: fit.quick_subjects if settings.quick else fit.subjects for n, fit in FITS.items()}
+
+
+def _has_peer(name: str, workers: int, settings: Settings) -> bool:
+    if settings.quick:
+        return name == QUICK_IN_FULL
+    # Its hundreds of numeric gradients on one core would take half of the suite's time.
+    slowest = name == "joint-numeric" and workers == 1 < settings.cores
+    return not slowest or settings.replicates is not None
+
+
+def _timings(name: str, build: Build, replicate: int, settings: Settings) -> Iterator[Case]:
+    """One fit on each number of workers, in an order that alternates, beside each ceiling."""
+    counts = [count for count in WORKERS if count <= settings.cores]
+    for workers in reversed(counts) if replicate % 2 else counts:
+        case = partial(Case, name, replicate=replicate, workers=workers, alone=True)
+        yield case(build, solvers=FITTERS if _has_peer(name, workers, settings) else FITTERS[:2])
+        if workers > 1 and (name == QUICK_IN_FULL or not settings.quick):
+            probe = partial(_limited, build, maxfev=3_000) if settings.quick else build
+            yield case(probe, variant=PROBE, solvers=(CEILING,))
+
+
+def _cases(settings: Settings) -> Iterator[Case]:
+    """Replicates repeat the timing, not the data."""
+    quick, seed = settings.quick, settings.seed
+
+    def replicates(default: int) -> int:
+        return settings.replicates or (1 if quick else default)
+
+    timed = {
+        name: (partial(FITS[name].build, subjects, seed), replicates(FITS[name].replicates))
+        for name, subjects in _subjects(settings).items()
+    }
+    if not quick:
+        timed[COSTLY] = partial(_paced, seed, 0.020), replicates(2)
+    for replicate in range(max(count for _, count in timed.values())):
+        for name, (build, count) in timed.items():
+            if replicate < count:
+                yield from _timings(name, build, replicate, settings)
+
+    if settings.cores > 1:
+        cheap = partial(_limited, partial(_paced, seed, 0.002), maxiter=1 if quick else 500)
+        for replicate in range(replicates(3)):
+            yield Case(CHEAP, cheap, PROBE, replicate, workers=2, solvers=(WARM,), alone=True)
+    if not quick:
+        asleep = partial(_paced, seed, 0.010, waits=True)
+        yield Case(ASLEEP, asleep, PROBE, solvers=(WAITING,), alone=True)
+
+
+def _plan(settings: Settings) -> Plan:
+    return Plan(list(_cases(settings)), {"cores": settings.cores, "subjects": _subjects(settings)})
+
+
+SUITE = Suite("scaling", "Parallel speed-up", (*FITTERS, *PROBES), _plan)
