@@ -1,0 +1,118 @@
+"""The one gate through which every method calls the user's functions.
+
+It takes batches of points, keeps them inside the bounds, counts them, maps non-finite values to
++infinity and remembers the best point. Only the gate knows about workers, and a batch never
+depends on their number, so neither do the iterates.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import tee
+from time import perf_counter
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from marqlev import checks
+from marqlev.arrays import Array
+from marqlev.parameters import Parameters
+from marqlev.result import Batch
+from marqlev.workers import Evaluator, open_workers
+
+
+class Point(NamedTuple):
+    x: Array
+    value: float
+
+
+class Exhausted(Exception):
+    """The next batch would pass the limit on evaluations."""
+
+
+class Gate:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        functions: Collection[str],
+        parameters: Parameters,
+        maxfev: int | None,
+    ) -> None:
+        self._evaluator = evaluator
+        self.has_jac = "jac" in functions
+        self.has_hess = "hess" in functions
+        self.start = parameters.start[parameters.free]
+        self.lower = parameters.lower[parameters.free]
+        self.upper = parameters.upper[parameters.free]
+        self.bounded = parameters.bounded
+        self.maxfev = math.inf if maxfev is None else maxfev
+        self.calls: Counter[str] = Counter()
+        self.batches: list[Batch] = []
+        self.best = Point(self.start, math.inf)
+
+    @classmethod
+    @contextmanager
+    def open(
+        cls,
+        functions: Mapping[str, Callable[[Array], Any]],
+        parameters: Parameters,
+        *,
+        workers: Any = 1,
+        maxfev: int | None = None,
+        blas_threads: int | None = 1,
+    ) -> Iterator[Self]:
+        """A gate with its workers running. Inside, NumPy is silent about overflow and NaN."""
+        if maxfev is not None:
+            maxfev = checks.count("maxfev", maxfev, 1)
+        if blas_threads is not None:
+            blas_threads = checks.count("blas_threads", blas_threads, 1)
+        with open_workers(workers, functions, blas_threads) as evaluator, np.errstate(all="ignore"):
+            yield cls(evaluator, functions, parameters, maxfev)
+
+    @property
+    def nfev(self) -> int:
+        return self.calls["fun"]
+
+    def inside(self, x: Array) -> Array:
+        """The nearest point of the box."""
+        return np.minimum(np.maximum(x, self.lower), self.upper) if self.bounded else x
+
+    def point(self, x: Array) -> Point:
+        """One evaluation, with the point where it really took place."""
+        x = self.inside(x)
+        return Point(x, float(self.values((x,), 1)[0]))
+
+    def values(self, points: Iterable[Array], size: int) -> Array:
+        """The objective at `size` points, which may be made as they are needed."""
+        return np.array([self._noted(x, value) for x, value in self._map("fun", points, size)])
+
+    def gradients(self, points: Iterable[Array], size: int) -> Array:
+        """The user's gradient at each point, a row each."""
+        return np.array([gradient for _, gradient in self._map("jac", points, size)])
+
+    def hessian(self, x: Array) -> Array:
+        ((_, hessian),) = self._map("hess", (x,), 1)
+        return np.asarray(hessian)
+
+    def _noted(self, x: Array, value: float) -> float:
+        if not math.isfinite(value):
+            return math.inf
+        if value < self.best.value and np.isfinite(x).all():
+            self.best = Point(x.copy(), value)
+        return value
+
+    def _spend(self, name: str, size: int) -> None:
+        if name == "fun" and self.nfev + size > self.maxfev:
+            raise Exhausted
+        self.calls[name] += size
+
+    def _map(self, name: str, points: Iterable[Array], size: int) -> Iterator[tuple[Array, Any]]:
+        if size == 0:
+            return
+        self._spend(name, size)
+        began = perf_counter()
+        sent, kept = tee(map(self.inside, points) if self.bounded else points)
+        for result, x in zip(self._evaluator.map(name, sent, size), kept, strict=True):
+            yield x, result
+        self.batches.append(Batch(name, size, perf_counter() - began))

@@ -1,0 +1,62 @@
+"""Going on from other starts after a run without success."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from marqlev.arrays import Array
+from marqlev.fit import guarded, log
+from marqlev.gate import Gate, Point
+from marqlev.verdict import Ending, Verdict
+
+CANDIDATES = 16
+"""Starts drawn for each restart. The lowest is used: a batch is cheap beside a wasted run."""
+DECADES = (-2.0, 0.5)
+"""The powers of ten that rescale an entry of x0. A start is far more often too big than too small."""
+SAME_VALUE = 1e-9
+"""Results this close, relatively, are level, and the checked one is the better."""
+FINAL = (Ending.MAXFEV, Ending.CALLBACK, Ending.WRONG_JAC, Ending.WRONG_HESS)
+"""Endings that another start would not cure."""
+
+
+def with_restarts(
+    gate: Gate, run: Callable[[Array, bool], Verdict], restarts: int, seed: int
+) -> Verdict:
+    """The lowest result of up to `restarts + 1` runs.
+
+    `run(x, last)` is one run from x. Unless it is the last, it may give up early.
+    """
+    kept = latest = guarded(gate, lambda: run(gate.start, restarts == 0))
+    if restarts == 0 or gate.start.size == 0:
+        return kept
+    generator = np.random.default_rng(seed)
+    for remaining in reversed(range(restarts)):
+        if kept.success or latest.ending in FINAL:
+            break
+        log.info("restarting after %s", latest.ending.status)
+        gate.best = Point(gate.start, math.inf)
+        latest = guarded(gate, lambda last=not remaining: run(_next_start(gate, generator), last))  # type: ignore[misc]
+        margin = SAME_VALUE * abs(latest.point.value) if latest.success else 0.0
+        if latest.point.value - margin < kept.point.value or (
+            latest.success and latest.point.value == kept.point.value
+        ):
+            kept = latest
+        elif latest.ending in (Ending.MAXFEV, Ending.CALLBACK):
+            kept = replace(kept, ending=latest.ending, suspects=None)
+    return kept
+
+
+def _next_start(gate: Gate, generator: np.random.Generator) -> Array:
+    """The best of a batch made by flipping the signs and rescaling the entries of x0."""
+    shape = CANDIDATES, gate.start.size
+    sizes = np.where(gate.start == 0, 1.0, np.abs(gate.start))
+    starts = sizes * generator.choice([-1.0, 1.0], shape) * 10 ** generator.uniform(*DECADES, shape)
+    if gate.bounded:
+        # Piling strays up on a bound would waste them: draw them again between it and the far side.
+        low = np.where(np.isfinite(gate.lower), gate.lower, gate.start - np.abs(starts))
+        high = np.where(np.isfinite(gate.upper), gate.upper, gate.start + np.abs(starts))
+        share = generator.random(shape)
+        starts = np.where(gate.inside(starts) == starts, starts, low * (1 - share) + high * share)
+    return gate.inside(starts[np.argmin(gate.values(starts, CANDIDATES))])
