@@ -1,0 +1,36 @@
+"""Dense factorisations straight from LAPACK: NumPy's wrappers cost more than a small problem."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from marqlev.arrays import TINY, Array
+
+
+def eigh(matrix: Array) -> tuple[Array, Array]:
+    """Rising eigenvalues of a symmetric matrix, and its eigenvectors as rows."""
+    if matrix.size == 0:
+        return np.empty(0), matrix
+    values, vectors, _ = lapack.dsyevd(matrix)
+    return values, vectors.T
+
+
+def svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """The thin decomposition U, s, V'."""
+    if matrix.size == 0:
+        return np.empty((len(matrix), 0)), np.empty(0), np.empty((0, matrix.shape[1]))
+    left, values, right, failure = lapack.dgesdd(matrix, full_matrices=0)
+    if failure:
+        left, values, right, _ = lapack.dgesvd(matrix, full_matrices=0)
+    return left, values, right
+
+
+def inverse(matrix: Array) -> Array:
+    """The inverse, or the pseudo-inverse of a singular matrix, whatever the scale of its columns."""
+    if matrix.size == 0:
+        return matrix
+    scale = np.abs(matrix).max(axis=0) + TINY
+    balanced = matrix / scale
+    *_, solution, failure = lapack.dgesv(balanced, np.eye(len(matrix)))
+    if failure:
+        solution = np.linalg.pinv(balanced)
+    return solution / scale[:, None]

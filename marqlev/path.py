@@ -1,0 +1,107 @@
+"""The curve of damped steps, which one factorisation serves for every damping.
+
+A positive definite model M is held as axes p_k that are conjugate, p_k' M p_l = [k = l], and also
+orthogonal in relative changes, p_k' D p_l = s_k^2 [k = l], where D_jj = 1 / size_j^2. The step
+that solves (M + lambda D) d = -g is then
+
+    d = -sum_k p_k (p_k' g) / (1 + lambda s_k^2).
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from marqlev.arrays import Array
+from marqlev.linalg import inverse
+
+SLACK = 1.1
+"""A step may overshoot the length asked for by this factor: the search only needs it roughly."""
+SECULAR_STEPS = 30
+
+
+class Step(NamedTuple):
+    change: Array
+    decrease: float
+    """What the model predicts."""
+    length: float
+    """The largest relative change in a parameter."""
+    damping: float
+
+
+@dataclass(frozen=True)
+class Path:
+    axes: Array
+    """p_k, a row each."""
+    spread: Array
+    """s_k^2."""
+    slopes: Array
+    """p_k' g."""
+    sizes: Array
+    room: tuple[Array, Array] | None
+    """How far each parameter may move down (negative) and up, if there are bounds."""
+
+    @cached_property
+    def newton(self) -> Step:
+        return self.step(0.0)
+
+    def step(self, damping: float) -> Step:
+        """The minimum of the damped model, inside the bounds."""
+        shrink = 1 / (1 + damping * self.spread)
+        weights = -self.slopes * shrink
+        change = weights @ self.axes
+        if self.room and ((change < self.room[0]) | (change > self.room[1])).any():
+            weights, change = self._confined(weights, shrink, *self.room)
+        decrease = -float(weights @ (self.slopes + weights / 2))
+        return Step(change, decrease, self.length(change), damping)
+
+    def length(self, change: Array) -> float:
+        return float(np.abs(change / self.sizes).max())
+
+    def within(self, length: float) -> Step:
+        """The least damped step that is no longer than `length`.
+
+        Newton's method on 1 / |d(lambda)|, which is nearly linear (Moré 1978), approaches from the
+        long side.
+        """
+        if self.newton.length <= length * SLACK:
+            return self.newton
+        damping = 0.0
+        for _ in range(SECULAR_STEPS):
+            shrink = 1 / (1 + damping * self.spread)
+            weights = self.slopes * shrink
+            excess = self.length(weights @ self.axes) / length
+            if not SLACK < excess < math.inf:
+                break
+            shares = self.spread * weights * weights
+            damping += (excess - 1) / float((shares / shares.sum()) @ (self.spread * shrink))
+        return self.step(damping)
+
+    def solve(self, slopes: Array, damping: float) -> Array:
+        """The damped step for other slopes along the same axes, ignoring the bounds."""
+        return (-slopes / (1 + damping * self.spread)) @ self.axes
+
+    def _confined(self, goal: Array, shrink: Array, down: Array, up: Array) -> tuple[Array, Array]:
+        """Walk towards the goal, pin the first parameter to meet a bound, and aim again.
+
+        The model falls all the way, which clipping the step does not ensure.
+        """
+        free_goal, weights = goal, np.zeros_like(goal)
+        pins: dict[int, float] = {}
+        while True:
+            here, there = weights @ self.axes, goal @ self.axes
+            there[list(pins)] = list(pins.values())
+            limits = np.clip(there, down, up)
+            crossing = (there < down) | (there > up)
+            if not crossing.any():
+                return goal, there
+            shares = np.where(crossing, (limits - here) / (there - here), np.inf)
+            first = int(shares.argmin())
+            pins[first] = limits[first]
+            weights = weights + np.clip(shares[first], 0, 1) * (goal - weights)
+            normals = self.axes[:, list(pins)] / self.sizes[list(pins)]
+            gaps = np.array(list(pins.values())) / self.sizes[list(pins)] - free_goal @ normals
+            responses = shrink[:, None] * normals
+            goal = free_goal + responses @ (inverse(normals.T @ responses) @ gaps)

@@ -1,0 +1,95 @@
+"""Saying why a point is not a checked minimum, and which parameters are at fault."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from marqlev.arrays import TINY, Array, Mask
+from marqlev.gate import Gate, Point
+from marqlev.robust.evidence import Doubt, Finding
+from marqlev.robust.model import Model
+from marqlev.robust.probes import CLEAR, Probes, crossed
+from marqlev.robust.surveyor import Surveyor
+from marqlev.verdict import Ending
+
+LEVEL = 0.01
+"""F has levelled off if a parameter's last doubling gained under this share of F and of its fall."""
+MAIN, TRACE = 0.3, 0.01
+"""Shares of a direction: enough to make a suspect, and enough if the effect on F is as large."""
+OUTWARD, INWARD = 4.0, 1e-3
+
+
+def diagnose(
+    surveyor: Surveyor, model: Model, finding: Finding, trail: Sequence[Point]
+) -> tuple[Ending, Mask | None]:
+    gate = surveyor.gate
+    if fault := _wrong_derivatives(surveyor, (model.point, trail[0])):
+        return fault
+    suspects = _movers(model, finding.directions)
+    if (runaways := growing(trail, LEVEL) & (suspects | ~suspects.any())).any():
+        return Ending.RUNAWAY, runaways
+    if finding.doubt in (Doubt.FLAT, Doubt.SOFT, Doubt.SKEWED):
+        outward = _open_outward(gate, model, suspects)
+        return Ending.RUNAWAY if outward else Ending.UNIDENTIFIED, suspects
+    if finding.doubt is Doubt.UNDEFINED:
+        return Ending.UNDEFINED_NEARBY, suspects
+    return (Ending.KINK, suspects) if finding.doubt is Doubt.SHARP else (Ending.NO_DESCENT, None)
+
+
+def growing(trail: Sequence[Point], level: float) -> Mask:
+    """Parameters that doubled while F fell by under this share of itself and of its whole fall."""
+    magnitudes = np.abs([point.x for point in trail])
+    values = np.array([point.value for point in trail])
+    levelled = values - values[-1] <= level * min(values[0] - values[-1], abs(values[-1]))
+    return np.asarray((magnitudes[levelled] < magnitudes[-1] / 2).any(axis=0))
+
+
+def _movers(model: Model, directions: Array) -> Mask:
+    """The parameters that the directions move, by relative change or by effect on F."""
+
+    def shares(weights: Array) -> Array:
+        parts = np.abs(directions * weights)
+        return parts / (parts.max(axis=1, keepdims=True) + TINY)
+
+    relative, effect = shares(1 / model.gauge.sizes), shares(np.sqrt(model.diagonal))
+    return np.asarray(((relative > MAIN) | ((relative > TRACE) & (effect > TRACE))).any(axis=0))
+
+
+def _open_outward(gate: Gate, model: Model, suspects: Mask) -> bool:
+    """Whether scaling the suspects up costs nothing, while scaling them down does."""
+    x, value = model.point
+    scaled = np.array([np.where(suspects, factor * x, x) for factor in (OUTWARD, INWARD)])
+    if (gate.inside(scaled[0]) != scaled[0]).any():
+        return False
+    outward, inward = gate.values(scaled, 2) - value
+    return bool(outward <= CLEAR * model.gauge.noise < inward)
+
+
+def _wrong_derivatives(surveyor: Surveyor, points: Sequence[Point]) -> tuple[Ending, Mask] | None:
+    """Compare the user's derivatives with differences, at the end and at the start.
+
+    The start is needed because a gradient wrong by a factor is right where it vanishes.
+    """
+    gate = surveyor.gate
+    for point in points if gate.has_jac or gate.has_hess else ():
+        referee = Surveyor(gate, surveyor.least_sizes)
+        referee.listen(point)
+        probes = referee.survey(point)
+        lengths = probes.axes.diagonal()
+        noise = CLEAR * referee.gauge(point, np.abs(probes.bend) / lengths**2).noise
+        if gate.has_jac:
+            claimed = gate.gradients((point.x,), 1)[0] * lengths
+            slack = 1e-3 * np.abs(probes.slope) + np.abs(probes.bend) + noise
+            if (wrong := ~(np.abs(claimed - probes.slope) <= slack) & np.isfinite(slack)).any():
+                return Ending.WRONG_JAC, wrong
+        if gate.has_hess and (wrong := _wrong_hessian(gate, point, probes, noise)).any():
+            return Ending.WRONG_HESS, wrong
+    return None
+
+
+def _wrong_hessian(gate: Gate, point: Point, probes: Probes, noise: float) -> Mask:
+    measured = crossed(gate, point, probes)
+    claimed = probes.axes @ gate.hessian(point.x) @ probes.axes.T
+    roots = np.sqrt(np.abs(probes.bend))
+    slack = 0.05 * roots * roots[:, None] + noise
+    return np.asarray((~(np.abs(claimed - measured) <= slack) & np.isfinite(measured)).any(axis=0))

@@ -1,0 +1,181 @@
+"""Differences along given axes, each lengthened or shortened until its effect is right.
+
+An axis b is a displacement, and its length is the step of the difference. Along it the `slope` is
+b' g and the `bend` is b' H b. Both are changes in F, so they can be set against its noise directly,
+and no unit of a parameter ever enters.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from itertools import chain
+
+import numpy as np
+
+from marqlev.arrays import EPS, TINY, Array, Mask
+from marqlev.gate import Gate, Point
+
+CLEAR = 300.0
+"""A difference this many times the noise is good to better than a percent."""
+SHORT, LONGEST = 0.01, 0.3
+"""Relative lengths: an axis passes the first only to get clear of the noise, and never the second."""
+WINDOW = 12.0
+"""An axis within this factor of its ideal length is kept: its bend is within 150 times of the aim."""
+BLIND_GROWTH = 100.0
+"""Lengthens an axis that shows nothing."""
+STRETCH = 3.0
+"""The final check repeats each difference this much further out, so room is left for that."""
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """What differences are measured against at one point."""
+
+    sizes: Array
+    """The magnitude of each parameter, to which changes in it are relative."""
+    noise: float
+    aim: float
+    """The bend at which truncation and noise spoil the gradient about equally."""
+
+    def lengths(self, axes: Array) -> Array:
+        return np.abs(axes / self.sizes).max(axis=1, initial=TINY)
+
+    def correction(self, axes: Array, bend: Array, slope: Array, longest: Array | float) -> Array:
+        """The factor by which each axis should grow."""
+        lengths = self.lengths(axes)
+        slope = np.abs(slope)
+        noise = self.noise + EPS * slope
+        bend = np.maximum(np.abs(bend), 3 * noise) + TINY
+        to_clear = np.where(bend > 3 * noise + TINY, np.sqrt(CLEAR * noise / bend), BLIND_GROWTH)
+        to_aim = (
+            np.maximum(np.sqrt(self.aim / bend), to_clear) if self.aim else np.maximum(to_clear, 1)
+        )
+        # Far from a minimum, a steep and straight axis has nothing to gain by growing.
+        to_clear[slope > CLEAR * (self.aim + CLEAR * noise)] = 0
+        return np.minimum(
+            np.minimum(to_aim, np.maximum(to_clear, SHORT / lengths)), longest / lengths
+        )
+
+
+@dataclass(frozen=True)
+class Probes:
+    axes: Array
+    """A row each, as they were really used."""
+    central: Mask
+    """Where false, the points were x + b and x + 2b, for want of room or of values behind."""
+    slope: Array
+    bend: Array
+    """Not finite where the objective was undefined."""
+    ahead: Array
+    """The change from x to x + b: of the objective, or, a row each, of its gradient."""
+
+    def revise(self, chosen: Mask, other: "Probes") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[chosen] = getattr(other, field.name)
+
+
+Sampler = Callable[[Array, Mask], Probes]
+"""Takes differences along axes that fit the bounds; the mask says which may be central."""
+
+
+def by_values(gate: Gate, point: Point, axes: Array, central: Mask) -> Probes:
+    """Second-order slopes and bends from two values an axis."""
+    x, size = point.x, len(axes)
+    second = np.where(central, -1.0, 2.0)[:, None] * axes
+    changes = gate.values(chain(x + axes, x + second), 2 * size) - point.value
+    ahead, other = changes[:size], changes[size:]
+    if not np.isfinite(changes).all():
+        # Beside an undefined region, look twice at the defined side.
+        lame = central & (np.isfinite(ahead) != np.isfinite(other))
+        axes = np.where((lame & np.isfinite(other))[:, None], -axes, axes)
+        central = central & ~lame
+        ahead[lame] = np.minimum(ahead, other)[lame]
+        other[lame] = gate.values(x + 2 * axes[lame], int(lame.sum())) - point.value
+    slope = np.where(central, (ahead - other) / 2, 2 * ahead - other / 2)
+    bend = np.where(central, ahead + other, other - 2 * ahead)
+    return Probes(axes, central, slope, bend, ahead)
+
+
+def by_gradients(gate: Gate, x: Array, gradient: Array, axes: Array, central: Mask) -> Probes:
+    """Bends from one call of the user's gradient an axis."""
+    changes = gate.gradients(x + axes, len(axes)) - gradient
+    lame = central & ~np.isfinite(changes).all(axis=1)
+    if lame.any():
+        axes = np.where(lame[:, None], -axes, axes)
+        changes[lame] = gate.gradients(x + axes[lame], int(lame.sum())) - gradient
+    return Probes(axes, central, axes @ gradient, (axes * changes).sum(axis=1), changes)
+
+
+def by_hessian(gradient: Array, hessian: Array, axes: Array, central: Mask) -> Probes:
+    changes = axes @ hessian
+    return Probes(axes, central, axes @ gradient, (axes * changes).sum(axis=1), changes)
+
+
+def placed(gate: Gate, x: Array, axes: Array, margin: float = STRETCH) -> tuple[Array, Mask]:
+    """The axes, made to fit the bounds `margin` times over, and which have room on both sides.
+
+    Each is also rounded so that x + b is exact, which matters when x has a large offset.
+    """
+    central = np.ones(len(axes), dtype=bool)
+    if gate.bounded:
+        up, down, spans = gate.upper - x, x - gate.lower, np.abs(axes)
+        ahead = np.where(spans > 0, np.where(axes > 0, up, down) / spans, np.inf).min(axis=1)
+        behind = np.where(spans > 0, np.where(axes > 0, down, up) / spans, np.inf).min(axis=1)
+        both = np.minimum(np.minimum(ahead, behind) / margin, 1)
+        one = np.minimum(np.maximum(ahead, behind) / (2 * margin), 1)
+        central = both >= one
+        axes = axes * np.where(central, both, np.where(ahead >= behind, one, -one))[:, None]
+    return (x + axes) - x, central
+
+
+def sized(
+    gate: Gate,
+    x: Array,
+    sample: Sampler,
+    axes: Array,
+    gauge: Gauge,
+    rounds: int,
+    longest: Array | float = LONGEST,
+) -> Probes:
+    """Probe along the axes, and again along those whose length proves wrong, a batch a round."""
+    probes = sample(*placed(gate, x, axes))
+    too_short, too_long = np.zeros(len(axes)), np.full(len(axes), np.inf)
+    for _ in range(rounds):
+        defined = np.isfinite(probes.bend)
+        factors = gauge.correction(probes.axes, probes.bend, probes.slope, longest)
+        factors[~defined] = 1 / BLIND_GROWTH
+        faint = np.abs(probes.bend) < CLEAR * gauge.noise / 2
+        wrong = (factors < 1 / WINDOW) | (factors > np.where(faint, 2, WINDOW))
+        if not wrong.any():
+            break
+        # A kink or an exponential wall defeats the square law, so keep a bracket and bisect it.
+        lengths = gauge.lengths(probes.axes)
+        too_short = np.where(wrong & (factors > 1), lengths, too_short)
+        too_long = np.where(wrong & (factors < 1), lengths, too_long)
+        wanted = lengths * np.maximum(factors, BLIND_GROWTH**-2)
+        outside = (wanted <= 2 * too_short) | (wanted >= too_long / 2)
+        bracketed = outside & (too_short > 0) & (too_long < np.inf)
+        wanted = np.where(bracketed, np.sqrt(too_short * too_long), wanted)
+        resized, central = placed(gate, x, probes.axes * (wanted / lengths)[:, None])
+        reached = gauge.lengths(resized) / lengths
+        wrong &= ((reached > 1.2) | (reached < 1 / 1.2)) & _representable(x, resized)
+        if not wrong.any():
+            break
+        probes.revise(wrong, sample(resized[wrong], central[wrong]))
+    return probes
+
+
+def _representable(x: Array, axes: Array) -> Mask:
+    """Whether an axis spans enough floating-point numbers to have a direction."""
+    return np.asarray((np.abs(axes) > 4 * EPS * np.abs(x) + TINY).any(axis=1))
+
+
+def crossed(gate: Gate, point: Point, probes: Probes) -> Array:
+    """The whole of B H B', for one more value a pair of axes, each made as it is needed."""
+    axes, size = probes.axes, len(probes.axes)
+    rows, columns = np.triu_indices(size, 1)
+    corners = chain.from_iterable((point.x + axes[row]) + axes[row + 1 :] for row in range(size))
+    across = gate.values(corners, len(rows)) - point.value
+    curvature = np.diag(probes.bend)
+    mixed = across - probes.ahead[rows] - probes.ahead[columns]
+    curvature[rows, columns] = curvature[columns, rows] = mixed
+    return curvature
