@@ -31,7 +31,7 @@ class Curve:
     @np.errstate(all="ignore")
     def rss(self, b: Array) -> float:
         residuals = self.model(b, self.x) - self.y
-        return float(residuals @ residuals)
+        return float(residuals.dot(residuals))
 
     @np.errstate(all="ignore")
     def jacobian(self, b: Array) -> Array:

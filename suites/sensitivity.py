@@ -7,7 +7,7 @@ from suites.curve import Curve
 from suites.least_squares import BASINS, exponential_sample
 
 STARTS = 10_000
-QUICK_STARTS = 30
+QUICK_STARTS = 20
 DATA_SETS = 100
 NOISE = 0.05
 REACH = 10.0

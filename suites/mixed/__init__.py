@@ -50,7 +50,8 @@ def search_box(panel: Panel) -> tuple[Array, Array]:
     """Twice each least-squares coefficient, plus the size at which its term explains all of Y."""
     spread, sizes = panel.y.std(), np.sqrt(np.mean(panel.design**2, axis=0))
     reach = (2 * np.abs(np.linalg.lstsq(panel.design / sizes, panel.y)[0]) + spread) / sizes
-    return np.append(-reach, [0, 0]), np.append(reach, [2 * spread] * 2)
+    # The likelihood is zero where the error has no variance, which stops a line search dead.
+    return np.append(-reach, [0, 1e-3 * spread]), np.append(reach, [2 * spread] * 2)
 
 
 def build(panel: Panel, minimum: float, variant: str, evaluations: int) -> tuple[Problem, Truth]:
