@@ -9,10 +9,13 @@ import ipaddress
 import logging
 import os
 import secrets
+import signal
 import socket
+import subprocess
 import tempfile
-from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager, suppress
 from typing import Any
 from unittest.mock import patch
 
@@ -22,6 +25,7 @@ _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 # Ray reads its token once, so all the instances of one process have the same.
 _PRIVATE = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+_FULL_PRIORITY = {"RAY_worker_niceness": "0"}  # Else any other program distorts the times.
 _OBJECT_STORE_BYTES = 256 * 2**20
 _LONGEST_TEMP_PATH = 20
 """Ray's sockets lie some 85 characters below it, and their paths may have 103."""
@@ -30,7 +34,7 @@ _LONGEST_TEMP_PATH = 20
 @contextmanager
 def private_ray(cores: int) -> Iterator[str]:
     """Start a local instance, connect to it, and stop it afterwards. Yields its address."""
-    with patch.dict(os.environ, _QUIET | _LOOPBACK | _PRIVATE):
+    with patch.dict(os.environ, _QUIET | _LOOPBACK | _PRIVATE | _FULL_PRIORITY):
         from ray._private import ray_constants, services
 
         if getattr(ray_constants, "ENABLE_RAY_CLUSTER", True):
@@ -41,7 +45,9 @@ def private_ray(cores: int) -> Iterator[str]:
         with (
             patch.object(services, "start_api_server", lambda *_, **__: (None, None)),
             _scratch() as folder,
+            _sweeper(folder) as sweep_later,
             _connected(
+                folder,
                 address="local",
                 num_cpus=cores,
                 num_gpus=0,
@@ -51,23 +57,32 @@ def private_ray(cores: int) -> Iterator[str]:
                 _temp_dir=folder,
             ) as address,
         ):
+            sweep_later(_agents())
             yield address
 
 
 @contextmanager
 def existing_ray(address: str) -> Iterator[str]:
     """Connect to the cluster whose head is at HOST:PORT, and leave it running afterwards."""
-    host, _, port = address.rpartition(":")
-    host = host.strip("[]")
-    if not (host and "/" not in host and port.isdecimal() and int(port) < 2**16):
-        raise Refusal(f"--address must be the HOST:PORT of a Ray head node, not {address!r}")
     try:  # Ray itself would go on trying for minutes.
-        with socket.create_connection((host, int(port)), timeout=10) as connection:
+        with socket.create_connection(host_and_port(address), timeout=10) as connection:
             local = ipaddress.ip_address(connection.getpeername()[0]).is_loopback
     except (OSError, UnicodeError) as error:
         raise Refusal(f"no Ray cluster answers at {address}: {error}") from None
-    with patch.dict(os.environ, _QUIET | (_LOOPBACK if local else {})), _connected(address=address):
+    with (
+        patch.dict(os.environ, _QUIET | (_LOOPBACK if local else {})),
+        _scratch() as folder,
+        _connected(folder, address=address),
+    ):
         yield address
+
+
+def host_and_port(address: str) -> tuple[str, int]:
+    """Ray's other forms are refused: `local`, for one, would start an instance with no limits."""
+    host, _, port = address.rpartition(":")
+    if not (host and "/" not in host and port.isdecimal() and int(port) < 2**16):
+        raise Refusal(f"--address must be the HOST:PORT of a Ray head node, not {address!r}")
+    return host.strip("[]"), int(port)
 
 
 def node_cores() -> list[int]:
@@ -81,20 +96,50 @@ def node_cores() -> list[int]:
 
 
 @contextmanager
-def _connected(**options: Any) -> Iterator[str]:
+def _connected(folder: str, **options: Any) -> Iterator[str]:
     import ray
 
-    with _scratch() as empty:
+    try:
         try:
-            try:
-                # The current folder leads the workers' path, where a user's suites.py would win.
-                with chdir(empty):
-                    ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
-            except Exception as error:
-                raise Refusal(f"Ray did not start: {error}") from error
-            yield str(ray.get_runtime_context().gcs_address)
-        finally:
-            ray.shutdown()
+            # The current folder leads the workers' path, where a user's suites.py would win.
+            with chdir(folder):
+                ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+        except Exception as error:
+            raise Refusal(f"Ray did not start: {error}") from error
+        if threading.current_thread() is threading.main_thread():
+            # As with Ctrl-C. Ray's own handler prints a crash report.
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
+        yield str(ray.get_runtime_context().gcs_address)
+    finally:
+        ray.shutdown()
+
+
+@contextmanager
+def _sweeper(folder: str) -> Iterator[Callable[[list[int]], object]]:
+    """Ends the processes that it is told of and removes the folder, even after our `kill -9`."""
+    script = 'read pids; read _; kill -s KILL $pids; rm -rf "$0"'
+    with subprocess.Popen(
+        ["/bin/sh", "-c", script, folder],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        text=True,
+        start_new_session=True,
+    ) as shell:
+        yield lambda pids: print(*pids, file=shell.stdin, flush=True)
+
+
+def _agents() -> list[int]:
+    """Our raylet's agents. The rest of Ray dies with us, but they would linger for a minute."""
+    import psutil  # Ray brings its own copy.
+
+    agents = []
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            program = " ".join(process.cmdline()[:3]).lower()
+            if "agent" in program and process.parent().name() == "raylet":
+                agents.append(process.pid)
+    return agents
 
 
 def _scratch() -> tempfile.TemporaryDirectory[str]:

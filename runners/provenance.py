@@ -36,7 +36,7 @@ def code_identity() -> dict[str, str]:
         if package != "runners" or _PRESENTATION.isdisjoint(file.relative_to(ROOT).parts)
     )
     return {
-        "marqlev's source": digest(file.read_bytes() for file in sources),
+        "source": digest(file.read_bytes() for file in sources),
         "python": ".".join(platform.python_version_tuple()[:2]),
         **_versions(_NUMERICAL),
     }

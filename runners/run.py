@@ -51,6 +51,8 @@ def run(request: Request) -> None:
     """Complete the store in `request.out`, and report on it. All input is checked before Ray."""
     _check_names("suite", request.suites, suites.NAMES)
     _check_names("solver", [name for name in request.solvers if ":" not in name], available())
+    if request.address is not None:
+        cluster.host_and_port(request.address)
     session = _session(request)
     names = request.suites or (() if request.problems else suites.NAMES)
     chosen = [suites.load(name) for name in names]

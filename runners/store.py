@@ -186,7 +186,7 @@ def writing(folder: Path) -> Iterator[Store]:
     """The folder's store, made if need be, and kept from every other writer."""
     path = folder / FILE
     with _locked(folder), _opened(path) as database:
-        if not (os.access(folder, os.W_OK) and os.access(path, os.W_OK)):
+        if not os.access(path, os.W_OK):
             raise Refusal(f"cannot write to {path}: permission denied")
         if _is_blank(database):
             try:
@@ -206,6 +206,8 @@ def _locked(folder: Path) -> Iterator[None]:
         cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise Refusal(f"cannot write to the folder {folder}: {cause}") from error
     try:
+        if not os.access(folder, os.W_OK):
+            raise Refusal(f"cannot write to the folder {folder}: permission denied")
         with suppress(OSError):  # A file system without locks leaves it to the primary key.
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -248,6 +250,10 @@ def _verify(database: sqlite3.Connection, path: Path) -> None:
         raise ValueError(finding.splitlines()[-1])
     for table, record in (("suites", SuiteRecord), ("solvers", SolverRecord), ("runs", Row)):
         database.execute(f"SELECT {', '.join(record._fields)} FROM {table} LIMIT 0")
+    orphans = "SELECT suite, solver FROM runs EXCEPT SELECT suite, solvers.name FROM solvers "
+    orphans += "JOIN suites ON suites.name = suite WHERE EXISTS (SELECT 1 FROM sessions)"
+    if database.execute(orphans).fetchone():
+        raise ValueError("it has rows of unknown origin")
     documents = {"sessions": "record", "suites": "facts", "runs": "x0, x, stderr, details"}
     for table, columns in documents.items():
         for texts in database.execute(f"SELECT {columns} FROM {table}"):

@@ -1,0 +1,1 @@
+"""Benchmarks for asv, which imports this folder by itself as `benchmarks`. Lower is better."""

@@ -1,0 +1,164 @@
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from runners import run, store
+
+FORMAT_1 = Path(__file__).with_name("format-1.sqlite")
+STORE = Path("results/results.sqlite")
+RUN = "run --problems problems.py --solvers bfgs,mine:stay"
+
+
+@pytest.fixture(autouse=True)
+def project(marqlev):
+    Path("centre.txt").write_text("3")
+    Path("shape.py").write_text("def bowl(x): return 1 + x @ x")
+    Path("mine.py").write_text("def stay(fun, x0, **_): return dict(x=x0, success=True)")
+    Path("problems.py").write_text(
+        "import numpy as np, shape\n"
+        "centre = np.loadtxt('centre.txt')\n"
+        "fun = lambda x: shape.bowl(x - centre)\n"
+        "PROBLEMS = [dict(name=str(i) * 900, x0=[i], fun=fun) for i in range(6)]"
+    )
+
+
+def sql(statement):
+    with closing(sqlite3.connect(STORE)) as database, database:
+        database.execute(statement)
+
+
+def test_a_finished_run_is_left_exactly_as_it_is(marqlev):
+    marqlev(RUN)
+    before = STORE.read_bytes()
+    assert marqlev(f"{RUN} --workers 7")[0] == 0
+    assert (len(marqlev.jobs), STORE.read_bytes()) == (12, before)
+
+
+def test_further_solvers_and_suites_add_rows_and_can_move_the_reference(marqlev, stored):
+    marqlev("run --problems problems.py --solvers mine:stay --quick --out results")
+    assert set(stored()["outcome"]) == {"solved"}
+    marqlev(f"{RUN} --quick --out results")
+    assert list(stored()["outcome"]).count("false") == 5
+    marqlev("run least-squares --solvers minpack --quick --out results")
+    assert set(stored()["suite"]) == {"custom", "least-squares"}
+    assert len(marqlev.jobs) == len(stored())
+
+
+@pytest.mark.parametrize(
+    ("flags", "edited", "cause"),
+    [
+        ("--seed 1", None, "seed was 0 and is now 1"),
+        ("--replicates 2", None, "replicates was unset and is now 2"),
+        ("--quick --out results", None, "quick was False and is now True"),
+        ("--timeout 1e-9", None, "--timeout 3600"),
+        ("", "problems.py", "other data or problems"),
+        ("", "shape.py", "other data or problems"),
+        ("", "centre.txt", "other data or problems"),
+        ("", "mine.py", "other code for the solver mine:stay"),
+    ],
+)
+def test_rows_of_other_settings_data_or_code_are_never_mixed(marqlev, flags, edited, cause):
+    marqlev(RUN)
+    before = STORE.read_bytes()
+    if edited:
+        Path(edited).write_text(Path(edited).read_text() + " # edited")
+    code, printed = marqlev(f"{RUN},cg {flags}")
+    assert (code, STORE.read_bytes()) == (2, before)
+    assert cause in printed
+
+
+def test_another_version_of_the_software_is_refused(marqlev, monkeypatch):
+    marqlev(RUN)
+    other = run.code_identity() | {"scipy": "99"}
+    monkeypatch.setattr(run, "code_identity", lambda: other)
+    code, printed = marqlev(RUN)
+    assert code == 2
+    assert "is now 99" in printed
+
+
+def test_the_timeout_may_change_until_it_has_decided_a_row(marqlev):
+    marqlev(RUN)
+    assert marqlev(f"{RUN},cg --timeout 100")[0] == 0
+    sql("UPDATE runs SET outcome = 'timeout', pending = NULL WHERE rowid = 1")
+    assert marqlev(f"{RUN},cg --timeout 200")[0] == 2
+
+
+def test_resuming_on_another_machine_is_not_silent(marqlev):
+    marqlev(RUN)
+    sql("UPDATE sessions SET record = json_set(record, '$.machine.processor', 'abacus')")
+    assert "processor was abacus" in marqlev(f"{RUN},cg")[1]
+
+
+def test_a_full_disk_stops_the_run_and_the_same_command_completes_it(marqlev, stored, monkeypatch):
+    connect = sqlite3.connect
+
+    def cramped(*arguments, **options):
+        database = connect(*arguments, **options)
+        database.execute("PRAGMA max_page_count = 12")
+        return database
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sqlite3, "connect", cramped)
+        code, printed = marqlev(RUN)
+    assert code == 1
+    assert "disk is full" in printed
+    assert 0 < len(stored()) < 12
+    assert "have not run yet" in marqlev("report results")[1]
+    assert marqlev(RUN)[0] == marqlev(f"{RUN} --out undisturbed")[0] == 0
+    pd.testing.assert_frame_equal(stored(), stored("undisturbed"))
+
+
+def test_a_folder_serves_one_run_at_a_time(marqlev):
+    with store.writing(STORE.parent):
+        assert marqlev(RUN) == (2, "marqlev: error: another run is using results\n")
+    assert marqlev(RUN)[0] == 0
+
+
+def overwrite(offset, junk):
+    with STORE.open("r+b") as file:
+        file.seek(offset)
+        file.write(junk)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda: sql("PRAGMA user_version = 2"), "newer marqlev"),
+        (lambda: sql("PRAGMA application_id = 0"), "not a store of marqlev's"),
+        (lambda: sql("DROP TABLE runs"), "damaged"),
+        (lambda: sql("DELETE FROM sessions"), "damaged"),
+        (lambda: sql("UPDATE runs SET x = '[1,'"), "damaged"),
+        (lambda: STORE.write_text("notes of mine"), "damaged"),
+        (lambda: STORE.write_bytes(STORE.read_bytes()[:-5000]), "damaged"),
+        (lambda: overwrite(7 * 4096, b"\xff" * 4096), "damaged"),
+    ],
+)
+def test_a_newer_or_damaged_store_is_refused_and_left_untouched(marqlev, spoil, cause):
+    marqlev(RUN)
+    spoil()
+    before = STORE.read_bytes()
+    for line in (RUN, "report results", "compare results results"):
+        code, printed = marqlev(line)
+        assert (code, printed.count("\n")) == (2, 1)
+        assert cause in printed
+    assert (list(STORE.parent.iterdir()), STORE.read_bytes()) == ([STORE], before)
+
+
+def test_a_store_of_format_1_can_still_be_read(marqlev):
+    STORE.parent.mkdir()
+    shutil.copy(FORMAT_1, STORE)
+    assert marqlev("report results")[0] == marqlev("compare results results")[0] == 0
+    rows = pd.read_csv("results/runs.csv")
+    assert list(zip(rows["problem"], rows["solver"], rows["outcome"], strict=True)) == [
+        ("bowl", "bfgs", "solved"),
+        ("bowl", "mine:stay", "false"),
+        ("no minimum given", "bfgs", "solved"),
+        ("no minimum given", "mine:stay", "false"),
+        ("raises", "bfgs", "error"),
+        ("raises", "mine:stay", "error"),
+    ]
+    assert STORE.read_bytes() == FORMAT_1.read_bytes()
