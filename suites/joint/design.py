@@ -41,7 +41,7 @@ class Marker:
     ) -> "Marker":
         """From a row per visit of the first three, and a row per subject of `covariates`."""
         columns = (covariates[subject, :, None] * basis[:, None]).reshape(len(values), -1)
-        pooled = np.linalg.lstsq(columns, values)[0]
+        pooled = np.linalg.lstsq(columns, values)[0].astype(float)
         residuals = values - columns @ pooled
 
         def by_subject(weights: Array) -> Array:
@@ -88,7 +88,7 @@ class Survival:
         spans = np.maximum(follow_up, np.finfo(float).tiny)
         splines = BSpline(knots, np.eye(ends + 1), SPLINE_DEGREE)
         return cls(
-            event=event.astype(float),
+            event=event,
             covariates=covariates.T.copy(),
             baseline=np.moveaxis(splines(times), -1, 0).copy(),
             links=np.array([np.moveaxis(link(times), -1, 0) for link in links], order="C"),

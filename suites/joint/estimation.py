@@ -104,7 +104,7 @@ def _newton_for_hazard(
 
 def upper_root(covariance: Array) -> Array:
     """The upper triangular R with R R' = covariance."""
-    return np.linalg.cholesky(covariance[::-1, ::-1])[::-1, ::-1]
+    return np.linalg.cholesky(covariance[::-1, ::-1])[::-1, ::-1].astype(float)
 
 
 def two_stage_start(model: JointModel) -> Array:

@@ -121,6 +121,15 @@ R_ESTIMATES: dict[str, dict[str, tuple[float, float | None]]] = {
 """Estimates and standard errors from R's JM, maximised by marqLevAlg 2.0.8."""
 
 
+def published_shortfall(link: str, scale: float, solver: str) -> float:
+    """How far a run of Table 4 ended below the best of its link; NaN if there is no such run."""
+    best = max(run.log_likelihood for key, run in TABLE_4.items() if run and key[0] == link)
+    if (link, scale, solver) not in TABLE_4:
+        return np.nan
+    run = TABLE_4[link, scale, solver]
+    return round(best - run.log_likelihood, 2) if run else np.inf
+
+
 def is_prothro(trial: Trial) -> bool:
     """By its totals, which survive a spreadsheet's rounding of the times."""
     totals = [
@@ -129,4 +138,4 @@ def is_prothro(trial: Trial) -> bool:
         trial.follow_up.sum(),
     ]
     prothro = [2968, 234582, 524456.22, 488, 237, 292, 150, 1777.7489]
-    return np.allclose(totals, prothro, rtol=1e-6)
+    return np.allclose(np.array(totals), prothro, rtol=1e-6)

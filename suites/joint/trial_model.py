@@ -3,6 +3,7 @@
 import numpy as np
 
 from suites.case import Array, InputError
+from suites.data.text import quoted
 from suites.data.trial import Trial
 from suites.joint.design import Marker, Survival
 from suites.joint.model import JointModel, Parameters
@@ -45,9 +46,9 @@ def check(trial: Trial, source: str) -> None:
 
     for arm, (name, times) in enumerate(zip(trial.arms, _visit_times(trial), strict=True)):
         if not trial.death[trial.treat == arm].any():
-            raise refuse(f"nobody in the arm {name!r} died")
+            raise refuse(f"nobody in the arm {quoted(name)} died")
         if len(times) < 2:
-            raise refuse(f"all visits of the arm {name!r} are at one time")
+            raise refuse(f"all visits of the arm {quoted(name)} are at one time")
     if (deaths := len(np.unique(trial.follow_up[trial.death > 0]))) < FEWEST_DEATHS:
         raise refuse(f"its hazard needs deaths at {FEWEST_DEATHS} or more times, not {deaths}")
     repeated = np.diff(trial.subject) == 0

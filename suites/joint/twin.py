@@ -18,7 +18,7 @@ JITTER = 0.1
 
 def simulate(rng: np.random.Generator, subjects: int = SUBJECTS) -> Trial:
     true = {name: value for name, (value, _) in R_ESTIMATES["both"].items()}
-    treat = rng.permutation(subjects) % 2 * 1.0
+    treat = (rng.permutation(subjects) % 2).astype(float)
     covariance = [
         [true["intercept variance"], true["covariance"]],
         [true["covariance"], true["slope variance"]],
@@ -37,7 +37,7 @@ def simulate(rng: np.random.Generator, subjects: int = SUBJECTS) -> Trial:
     cumulative = cumulative_trapezoid(hazard, grid, initial=0)
     lifetime = np.array([np.interp(rng.exponential(), row, grid) for row in cumulative])
     censoring = rng.uniform(0, END, subjects)
-    follow_up, death = np.minimum(lifetime, censoring), (lifetime < censoring) * 1.0
+    follow_up, death = np.minimum(lifetime, censoring), (lifetime < censoring).astype(float)
 
     planned = np.sort(SCHEDULE * rng.lognormal(0, JITTER, (subjects, len(SCHEDULE))))
     subject, visit = np.nonzero(planned <= follow_up[:, None])

@@ -26,7 +26,7 @@ def cohort_model(cohort: Cohort, nodes: int = NODES) -> JointModel:
         [np.ones(len(cohort.event)), cohort.latent_class + 1, cohort.covariates]
     )
     marker = Marker.of(cohort.subject, cohort.marker, basis(cohort.time), crossed)
-    survival = Survival.of(cohort.follow_up, cohort.event * 1.0, cohort.covariates, [basis])
+    survival = Survival.of(cohort.follow_up, cohort.event.astype(float), cohort.covariates, [basis])
     return JointModel(marker, survival, nodes)
 
 
