@@ -64,6 +64,15 @@ def pack_functions(functions: Functions) -> bytes:
         ) from error
 
 
+def _keep_freed_memory() -> None:
+    """Spare each call the page faults of its temporary arrays, which can be a third of its time.
+
+    glibc returns freed memory to the system until it has seen a larger block freed, up to 32 MiB.
+    The caller usually has, in preparing its data, and a new worker has not.
+    """
+    np.empty(30 << 20, np.uint8)
+
+
 class Loaded:
     """A fit's functions in a worker. A failure to load them is the reply to every chunk."""
 
@@ -71,6 +80,7 @@ class Loaded:
     """This process is importing a function's module on behalf of another."""
 
     def __init__(self, packed: bytes) -> None:
+        _keep_freed_memory()
         self.failure = None
         Loaded.loading = True
         try:

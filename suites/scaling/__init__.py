@@ -70,6 +70,12 @@ def _limited(build: Build, **budget: Any) -> tuple[Problem, Truth]:
     return replace(problem, **budget), truth
 
 
+def _unfitted(build: Build, **budget: Any) -> tuple[Problem, Truth]:
+    """The ceiling's probe stays at the start, which must not pass for the best point found."""
+    problem, truth = _limited(build, **budget)
+    return problem, replace(truth, attained=False)
+
+
 class Fit(NamedTuple):
     title: str
     build: Callable[[int, int], tuple[Problem, Truth]]
@@ -89,6 +95,8 @@ FITS = {
 }
 QUICK_IN_FULL = "classes-2"
 """The one fit on which a quick run also times the peer and measures the ceiling."""
+QUICK_ON_ONE = ("joint-numeric", "classes-3", "classes-4")
+"""The longest fits, which a quick run times on one worker only."""
 
 
 def _subjects(settings: Settings) -> dict[str, int]:
@@ -105,12 +113,15 @@ def _has_peer(name: str, workers: int, settings: Settings) -> bool:
 
 def _timings(name: str, build: Build, replicate: int, settings: Settings) -> Iterator[Case]:
     """One fit on each number of workers, in an order that alternates, beside each ceiling."""
-    counts = [count for count in WORKERS if count <= settings.cores]
+    most = (
+        min(settings.cores, 1 if name in QUICK_ON_ONE else 2) if settings.quick else settings.cores
+    )
+    counts = [count for count in WORKERS if count <= most]
     for workers in reversed(counts) if replicate % 2 else counts:
         case = partial(Case, name, replicate=replicate, workers=workers, alone=True)
         yield case(build, solvers=FITTERS if _has_peer(name, workers, settings) else FITTERS[:2])
         if workers > 1 and (name == QUICK_IN_FULL or not settings.quick):
-            probe = partial(_limited, build, maxfev=3_000) if settings.quick else build
+            probe = partial(_unfitted, build, maxfev=2_000 if settings.quick else 1_000_000)
             yield case(probe, variant=PROBE, solvers=(CEILING,))
 
 

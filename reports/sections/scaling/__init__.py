@@ -1,6 +1,7 @@
 """Parallel speed-up: the paper's Table 3 and Figure 1, time to solution, and projections."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from math import isnan
 
@@ -12,11 +13,19 @@ from reports.sections.scaling import targets
 from reports.sections.scaling.figure import speed_up_figure
 from reports.sections.scaling.timings import TITLES, Timings
 from reports.study import Study
-from suites.scaling import CLASSIC, ROBUST
+from suites.scaling import CLASSIC, PROBES, ROBUST
 from suites.scaling.published import TABLE_3, WORKERS
 
 PROJECTED_COUNTS = (4, 10, 30, 100, 1000)
 OUTCOME_TONES = {"solved": "good", "false": "bad", "failed": "bad"}
+
+
+def contenders(study: Study) -> Study:
+    """The seven fits once each: replicates and further workers only repeat the same iterates."""
+    rows = study.rows
+    fits = rows[rows.problem.isin(TABLE_3) & (rows.variant == "") & ~rows.solver.isin(PROBES)]
+    most = fits.groupby("problem").workers.transform("max")
+    return replace(study, rows=fits[(fits.workers == most) & (fits.replicate == 0)])
 
 
 def blocks(study: Study) -> Iterator[Block]:
