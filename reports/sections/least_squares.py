@@ -17,8 +17,8 @@ RSS, EVALUATIONS, TIME = "RSS", "Evaluations", "Time"
 PEERS = {6: "nlmrt", 7: "nls.lm"}
 DRAWN = {"nls.lm 1": (exponential, "x", "y"), "nls.lm 2": (oscillation, "T", "N")}
 NOTE = (
-    "Medians over the replicates. Published figures are R's, on another machine and, where the data are "
-    "simulated, on another sample. A run that was not solved has its outcome in brackets."
+    "Medians over the replicates. Published figures are R's, on another machine and, where the "
+    "data are simulated, on another sample. An outcome other than solved is given in brackets."
 )
 
 

@@ -14,9 +14,23 @@ from suites.case import Settings
 from suites.mixed import published
 
 ROW = {
-    **{"problem": "p", "variant": "", "replicate": 0, "workers": 1, "status": "", "reason": ""},
-    **{"success": True, "outcome": "solved", "fun": 0.25, "minimum": 0.25, "nit": 5.0},
-    **{"nfev": 10, "njev": 0, "seconds": 1.0, "x0": [1, 2, 3], "x": None, "stderr": None},
+    "problem": "p",
+    "variant": "",
+    "replicate": 0,
+    "workers": 1,
+    "status": "",
+    "reason": "",
+    "success": True,
+    "outcome": "solved",
+    "fun": 0.25,
+    "minimum": 0.25,
+    "nit": 5.0,
+    "nfev": 10,
+    "njev": 0,
+    "seconds": 1.0,
+    "x0": [1, 2, 3],
+    "x": None,
+    "stderr": None,
     "details": {},
 }
 
@@ -70,7 +84,7 @@ def test_table_9_crosses_the_two_solvers_start_by_start():
         ["2", "2", "4", "2", "5,155", "4,845", "10,000", "1,660"],
     ]
     assert [cell.split()[0] for cell in tables["rates"][1][1:5]] == [
-        *("75.0%", "25.0%", "50.0%", "25.0%")
+        *("75.00%", "25.0%", "50.0%", "25.0%")
     ]
     assert "No false claim came from marqlev-classic." in prose
 
