@@ -1,7 +1,13 @@
 """A parallel Marquardt-Levenberg optimiser whose "converged" can be trusted."""
 
+from marqlev.derivatives import gradient, hessian
+from marqlev.multistart import MultistartResult, Optimum, multistart
 from marqlev.result import Batch, Criterion, Iteration, Result, Status
 from marqlev.scalar import maximize, minimize
+from marqlev.scipy_bridge import scipy_method
+from marqlev.simplex import SimplexOptions, SimplexResult, nelder_mead
+from marqlev.squares import least_squares
+from marqlev.squares.result import LeastSquaresResult
 from marqlev.workers import Pool, RayPool, WorkerError
 
 __version__ = "0.1.0"
@@ -10,11 +16,22 @@ __all__ = [
     "Batch",
     "Criterion",
     "Iteration",
+    "LeastSquaresResult",
+    "MultistartResult",
+    "Optimum",
     "Pool",
     "RayPool",
     "Result",
+    "SimplexOptions",
+    "SimplexResult",
     "Status",
     "WorkerError",
+    "gradient",
+    "hessian",
+    "least_squares",
     "maximize",
     "minimize",
+    "multistart",
+    "nelder_mead",
+    "scipy_method",
 ]

@@ -2,12 +2,13 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from time import perf_counter
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from marqlev import checks
 from marqlev.arrays import Array, Mask
@@ -110,9 +111,9 @@ def result_fields(
     grad = np.full(len(parameters.names), np.nan)
     if verdict.gradient is not None:
         grad[parameters.free] = sign * verdict.gradient
-    message = verdict.ending.sentence.replace("{suspects}", _listed(suspects))
+    message = verdict.ending.sentence.replace("{suspects}", listed(suspects))
     if verdict.success and on_bound.any():
-        message = f"{message[:-1]}, with {_listed(parameters.named(on_bound))} on a bound."
+        message = f"{message[:-1]}, with {listed(parameters.named(on_bound))} on a bound."
     log.info("%s: %s", verdict.ending.status, message)
     return {
         "x": parameters.expand(x),
@@ -148,9 +149,11 @@ def _covariance(verdict: Verdict, on_bound: Mask, parameters: Parameters) -> Arr
     return cov
 
 
-def _listed(names: tuple[str, ...]) -> str:
-    if len(names) > 8:
-        return f"{', '.join(names[:6])} and {len(names) - 6} more"
+def listed(items: Sequence[object] | NDArray[Any]) -> str:
+    """Names or positions, as they would stand in a sentence."""
+    names = [str(item) for item in items[:8]]
+    if len(items) > 8:
+        return f"{', '.join(names[:6])} and {len(items) - 6} more"
     if len(names) > 1:
         return f"{', '.join(names[:-1])} and {names[-1]}"
     return names[0] if names else "the parameters"

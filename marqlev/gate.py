@@ -65,8 +65,6 @@ class Gate:
         """A gate with its workers running. Inside, NumPy is silent about overflow and NaN."""
         if maxfev is not None:
             maxfev = checks.count("maxfev", maxfev, 1)
-        if blas_threads is not None:
-            blas_threads = checks.count("blas_threads", blas_threads, 1)
         with open_workers(workers, functions, blas_threads) as evaluator, np.errstate(all="ignore"):
             yield cls(evaluator, functions, parameters, maxfev)
 
@@ -81,7 +79,7 @@ class Gate:
     def point(self, x: Array) -> Point:
         """One evaluation, with the point where it really took place."""
         x = self.inside(x)
-        return Point(x, float(self.values((x,), 1)[0]))
+        return Point(x, self._noted(x, self._call("fun", x)))
 
     def values(self, points: Iterable[Array], size: int) -> Array:
         """The objective at `size` points, which may be made as they are needed."""
@@ -92,20 +90,27 @@ class Gate:
         return np.array([gradient for _, gradient in self._map("jac", points, size)])
 
     def hessian(self, x: Array) -> Array:
-        ((_, hessian),) = self._map("hess", (x,), 1)
-        return np.asarray(hessian)
+        return np.asarray(self._call("hess", x))
 
-    def _noted(self, x: Array, value: float) -> float:
+    def _noted(self, x: Array, value: Any) -> float:
         if not math.isfinite(value):
             return math.inf
-        if value < self.best.value and np.isfinite(x).all():
+        if value < self.best.value:
             self.best = Point(x.copy(), value)
-        return value
+        return float(value)
 
     def _spend(self, name: str, size: int) -> None:
         if name == "fun" and self.nfev + size > self.maxfev:
             raise Exhausted
         self.calls[name] += size
+
+    def _call(self, name: str, x: Array) -> Any:
+        """A batch of one, without the machinery that would cost more than a cheap function."""
+        self._spend(name, 1)
+        began = perf_counter()
+        (result,) = self._evaluator.map(name, (x,), 1)
+        self.batches.append(Batch(name, 1, perf_counter() - began))
+        return result
 
     def _map(self, name: str, points: Iterable[Array], size: int) -> Iterator[tuple[Array, Any]]:
         if size == 0:

@@ -66,6 +66,7 @@ def read_parameters(
     fixed: Selection = (),
     bounds_by_side: bool = False,
     argument: str = "x0",
+    clip: bool = True,
 ) -> Parameters:
     """Check and gather the arguments that describe the parameters.
 
@@ -92,8 +93,8 @@ def read_parameters(
         if not low <= high or low == np.inf or high == -np.inf:
             raise ValueError(f"bounds of {name} admit no value: lower {low}, upper {high}")
     held = _mask("fixed", fixed, labels)
-    for index in np.flatnonzero(held & ((start < lower) | (start > upper))):
-        raise ValueError(f"{labels[index]} is fixed at {start[index]}, outside its bounds")
+    for index in np.flatnonzero((held | (not clip)) & ((start < lower) | (start > upper))):
+        raise ValueError(f"{labels[index]} is to stay at {start[index]}, outside its bounds")
     # As in SciPy's minimize, a start outside the box moves to the nearest point in it.
     return Parameters(
         labels, start.clip(lower, upper), lower, upper, ~held & (lower < upper), as_dict

@@ -29,6 +29,8 @@ class Step(NamedTuple):
     length: float
     """The largest relative change in a parameter."""
     damping: float
+    pinned: bool
+    """A bound cut it short."""
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,11 @@ class Path:
         shrink = 1 / (1 + damping * self.spread)
         weights = -self.slopes * shrink
         change = weights @ self.axes
-        if self.room and ((change < self.room[0]) | (change > self.room[1])).any():
+        pinned = self.room is not None and ((change < self.room[0]) | (change > self.room[1])).any()
+        if pinned and self.room:
             weights, change = self._confined(weights, shrink, *self.room)
         decrease = -float(weights @ (self.slopes + weights / 2))
-        return Step(change, decrease, self.length(change), damping)
+        return Step(change, decrease, self.length(change), damping, bool(pinned))
 
     def length(self, change: Array) -> float:
         return float(np.abs(change / self.sizes).max())

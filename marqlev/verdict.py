@@ -112,7 +112,9 @@ class Verdict:
     rdm: float = math.nan
     change: Change = field(default_factory=Change)
     reason: str = ""
-    """The tolerance that was met, where a method has several."""
+    """For least squares: the tolerance that was met."""
+    jacobian: Array | None = None
+    """For least squares: the Jacobian at an optimum."""
 
     @property
     def success(self) -> bool:

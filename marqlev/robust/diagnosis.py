@@ -10,6 +10,7 @@ from marqlev.robust.evidence import Doubt, Finding
 from marqlev.robust.model import Model
 from marqlev.robust.probes import CLEAR, Probes, crossed
 from marqlev.robust.surveyor import Surveyor
+from marqlev.robust.trail import Trail
 from marqlev.verdict import Ending
 
 LEVEL = 0.01
@@ -20,13 +21,15 @@ OUTWARD, INWARD = 4.0, 1e-3
 
 
 def diagnose(
-    surveyor: Surveyor, model: Model, finding: Finding, trail: Sequence[Point]
+    surveyor: Surveyor, model: Model, finding: Finding, trail: Trail
 ) -> tuple[Ending, Mask | None]:
     gate = surveyor.gate
-    if fault := _wrong_derivatives(surveyor, (model.point, trail[0])):
+    if fault := _wrong_derivatives(surveyor, (model.point, trail.points[0])):
         return fault
     suspects = _movers(model, finding.directions)
-    if (runaways := growing(trail, LEVEL) & (suspects | ~suspects.any())).any():
+    if (
+        runaways := trail.growing(surveyor.least_sizes, LEVEL) & (suspects | ~suspects.any())
+    ).any():
         return Ending.RUNAWAY, runaways
     if finding.doubt in (Doubt.FLAT, Doubt.SOFT, Doubt.SKEWED):
         outward = _open_outward(gate, model, suspects)
@@ -34,14 +37,6 @@ def diagnose(
     if finding.doubt is Doubt.UNDEFINED:
         return Ending.UNDEFINED_NEARBY, suspects
     return (Ending.KINK, suspects) if finding.doubt is Doubt.SHARP else (Ending.NO_DESCENT, None)
-
-
-def growing(trail: Sequence[Point], level: float) -> Mask:
-    """Parameters that doubled while F fell by under this share of itself and of its whole fall."""
-    magnitudes = np.abs([point.x for point in trail])
-    values = np.array([point.value for point in trail])
-    levelled = values - values[-1] <= level * min(values[0] - values[-1], abs(values[-1]))
-    return np.asarray((magnitudes[levelled] < magnitudes[-1] / 2).any(axis=0))
 
 
 def _movers(model: Model, directions: Array) -> Mask:

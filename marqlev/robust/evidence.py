@@ -17,7 +17,7 @@ from marqlev.arrays import TINY, Array, Mask
 from marqlev.gate import Gate
 from marqlev.linalg import eigh
 from marqlev.robust.model import Model
-from marqlev.robust.probes import CLEAR, STRETCH, by_values, placed
+from marqlev.robust.probes import CLEAR, STRETCH, by_values, placed, richardson
 
 WHITE = 0.02
 """The least eigenvalue, at unit diagonal, that errors in the cross terms cannot have produced."""
@@ -52,8 +52,11 @@ class Finding:
     """The model's slopes, freed of truncation error if there is no doubt."""
 
 
-def inspect(gate: Gate, model: Model, decrease: float) -> Finding:
-    """Try a fresh model whose Newton step promises only this decrease."""
+def inspect(gate: Gate, model: Model, decrease: float, *, flat_zero: bool = False) -> Finding:
+    """Try a fresh model whose Newton step promises only this decrease.
+
+    At a `flat_zero` the function is known not to be quadratic, and must rise on every side instead.
+    """
     free, bend = ~model.held, model.curvature.diagonal()
 
     def doubting(doubt: Doubt, axes: Mask) -> Finding:
@@ -71,6 +74,8 @@ def inspect(gate: Gate, model: Model, decrease: float) -> Finding:
     ratio = (outer.axes @ model.dual).diagonal()
     agreement = outer.bend / (bend * ratio**2)
     curved = free & ~flat
+    if flat_zero and not flat.any() and (np.abs(outer.slope) < outer.bend / 2)[free].all():
+        return Finding(None, model.axes[:0], model.slope)
     soft = curved & (agreement > MISMATCH) & np.isfinite(outer.bend)
     if flat.any() or soft.any():
         return doubting(Doubt.SOFT if soft.any() else Doubt.FLAT, flat | soft)
@@ -81,14 +86,8 @@ def inspect(gate: Gate, model: Model, decrease: float) -> Finding:
     wrong_way = model.held & (outer.slope * ratio * model.slope <= 0)
     if (sloping := wrong_way | (free & (np.abs(outer.slope) > INSIDE * outer.bend))).any():
         return doubting(Doubt.SLOPING, sloping)
-    if gate.has_jac:
-        return Finding(None, model.axes[:0], model.slope)
-
-    # Richardson: a slope's error goes as the square of the length, times 1 (central) or -2.
-    inner_error = np.where(model.probes.central, 1.0, -2.0)
-    outer_error = np.where(outer.central, 1.0, -2.0) * ratio**2
-    weight = np.where(np.abs(ratio) > 2, inner_error / (outer_error - inner_error), 0)
-    return Finding(None, model.axes[:0], model.slope + weight * (model.slope - outer.slope / ratio))
+    slope = model.slope if gate.has_jac else richardson(model.probes, outer, ratio)
+    return Finding(None, model.axes[:0], slope)
 
 
 def _skewed(model: Model, chosen: Mask) -> Array:

@@ -104,7 +104,7 @@ def principal(axes: Array, curvature: Array, span: Array, gauge: Gauge) -> Frame
 
 
 def updated(old: Model, x: Array, axes: Array, slope: Array, bend: Array | None) -> Array:
-    """The old curvature in new axes, corrected by BFGS and rescaled to the measured bends."""
+    """The old curvature in new axes, corrected by BFGS and rescaled to positive bends."""
     transfer = axes @ old.dual
     prior = transfer @ old.positive @ transfer.T
     step = (x - old.point.x) @ old.dual
@@ -120,5 +120,5 @@ def updated(old: Model, x: Array, axes: Array, slope: Array, bend: Array | None)
         prior = prior + seen[:, None] * (seen / felt) - predicted[:, None] * (predicted / along)
     if bend is None:
         return prior
-    scale = np.sqrt((np.abs(bend) + TINY) / (np.abs(prior.diagonal()) + TINY))
+    scale = np.sqrt((bend) / (np.abs(prior.diagonal()) + TINY))
     return prior * scale * scale[:, None]

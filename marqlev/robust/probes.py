@@ -179,3 +179,14 @@ def crossed(gate: Gate, point: Point, probes: Probes) -> Array:
     mixed = across - probes.ahead[rows] - probes.ahead[columns]
     curvature[rows, columns] = curvature[columns, rows] = mixed
     return curvature
+
+
+def richardson(inner: Probes, outer: Probes, ratio: Array) -> Array:
+    """The inner slopes without their leading error, from outer axes `ratio` times as long.
+
+    That error goes as the square of the length, times 1 for a central difference and -2 otherwise.
+    """
+    inner_error = np.where(inner.central, 1.0, -2.0)
+    outer_error = np.where(outer.central, 1.0, -2.0) * ratio**2
+    correction = inner_error / (outer_error - inner_error) * (inner.slope - outer.slope / ratio)
+    return inner.slope + np.where((np.abs(ratio) > 2) & np.isfinite(correction), correction, 0)

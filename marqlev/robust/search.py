@@ -1,6 +1,7 @@
 """Choosing a step's length, with values of F alone."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,25 +10,32 @@ from marqlev.arrays import Array
 from marqlev.gate import Gate, Point
 from marqlev.path import SLACK, Path, Step
 
-RETREAT, ADVANCE = 0.3, 2.0
+import os
+
+K = lambda n, d: float(os.environ.get(n, d))
+RETREAT, ADVANCE = K("RETREAT", 0.3), K("ADVANCE", 2.0)
 """Factors on the length after a trial that rises, and after one that falls."""
-POOR, GOOD, BEYOND = 0.3, 0.7, 1.15
+POOR, GOOD, BEYOND = 0.3, K("GOOD", 0.7), 1.15
 """Ratios of the real fall to the predicted. A quartic gives 1.2 and an exponential 1.26."""
 TRIALS = 60
+RADIUS = K("RADIUS", 1)
+
+Turn = Callable[[Step], Array | None]
+"""A second-order correction to a step, or None if there is no trustworthy one."""
 
 
 @dataclass(frozen=True)
 class Trust:
     """How long a step may be, as the largest relative change in a parameter."""
 
-    reach: float = 1.0
+    reach: float = K("REACH", 1.0)
     """The first length to try."""
-    radius: float = 1.0
+    radius: float = RADIUS
     """The most to try. Unchecked, a search leaps across poles into other valleys."""
 
     def after(self, length: float, *, damped: bool) -> "Trust":
         """Both grow with success; the radius falls back once long steps are no longer taken."""
-        radius = max(1.0, ADVANCE * length)
+        radius = max(RADIUS, ADVANCE * length)
         return Trust(min(radius, length if damped else max(self.reach, ADVANCE * length)), radius)
 
 
@@ -37,30 +45,25 @@ def moved(gate: Gate, x: Array, change: Array) -> Point:
     if gate.bounded:
         target = np.where(change == gate.lower - x, gate.lower, target)
         target = np.where(change == gate.upper - x, gate.upper, target)
-    return gate.point(target) if np.isfinite(target).all() else Point(x, math.inf)
+    return gate.point(target) if math.isfinite(target.sum()) else Point(x, math.inf)
 
 
 def search(
-    gate: Gate, point: Point, path: Path, trust: Trust, noise: float, turn=None
+    gate: Gate, point: Point, path: Path, trust: Trust, noise: float, turn: Turn | None = None
 ) -> tuple[Point, Trust] | None:
     """Raise the damping until F falls, or lower it while F keeps falling. None if nothing falls."""
 
     def attempt(step: Step) -> Point:
-        return moved(gate, point.x, step.change if turn is None else turn(step))
+        correction = turn(step) if turn and not step.pinned else None
+        return moved(gate, point.x, step.change if correction is None else step.change + correction)
 
-    step = path.within(trust.reach)
-    best = attempt(step)
-    if best.value >= point.value and turn is not None:
-        turn = None
-        best = attempt(step)
-    retreated = False
+    step = first = path.within(trust.reach)
     for _ in range(TRIALS):
-        if best.value < point.value:
+        if (best := attempt(step)).value < point.value:
             break
-        step, retreated = path.within(RETREAT * step.length), True
+        step = path.within(RETREAT * step.length)
         if not step.decrease > noise:
             return None
-        best = attempt(step)
     else:
         return None
 
@@ -69,7 +72,7 @@ def search(
         shorter = path.within(step.length / ADVANCE)
         if (trial := attempt(shorter)).value < best.value:
             best, step = trial, shorter
-    elif not retreated and ratio > (GOOD if step.damping else BEYOND):
+    elif step is first and ratio > (GOOD if step.damping else BEYOND):
         while SLACK * step.length < trust.radius:
             length = min(ADVANCE * step.length, trust.radius)
             if step.damping:

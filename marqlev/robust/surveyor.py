@@ -143,7 +143,11 @@ class Surveyor:
             probes = Probes(axes, central, axes @ gate.gradients((x,), 1)[0], nothing, nothing)
         else:
             probes = sized(gate, x, partial(by_values, gate, point), axes, gauge, ROUNDS)
-        bend = None if gate.has_jac else _finite(probes.bend)
+        bend = (
+            None
+            if gate.has_jac
+            else np.maximum(np.abs(_finite(probes.bend)), 4 * gauge.noise + TINY)
+        )
         curvature = updated(old, x, probes.axes, _finite(probes.slope), bend)
         return self._model(point, gauge, probes, curvature, edge, old.age + 1)
 

@@ -1,0 +1,102 @@
+"""Numerical derivatives on their own, by differences sized as the robust method sizes them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from marqlev.arrays import Array
+from marqlev.calls import Function, scalar_calls
+from marqlev.gate import Gate, Point
+from marqlev.parameters import Parameters, Start, read_parameters
+from marqlev.robust.probes import SHORT, by_gradients, by_values, crossed, placed, richardson
+from marqlev.robust.surveyor import Surveyor
+
+WIDER = 10.0
+"""Extrapolation removes the leading error of a difference, so it can be this much longer."""
+
+
+def gradient(
+    fun: Function,
+    x: Start,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    workers: Any = 1,
+    blas_threads: int | None = 1,
+) -> Array:
+    """The gradient of `fun(x, *args)`, by differences that adapt to its scale and its noise.
+
+    The arguments are those of `minimize`. An entry is NaN where the function is undefined on both
+    sides of x.
+    """
+    parameters = _read(x, bounds)
+    calls = scalar_calls(parameters, args, fun)
+    with Gate.open(calls, parameters, workers=workers, blas_threads=blas_threads) as gate:
+        point, axes = _survey(gate)
+        outer = by_values(gate, point, *placed(gate, point.x, axes, margin=1.0))
+        inner = by_values(gate, point, *placed(gate, point.x, outer.axes / 3, margin=1.0))
+        lengths = inner.axes.diagonal()
+        return _defined(richardson(inner, outer, outer.axes.diagonal() / lengths) / lengths)
+
+
+def hessian(
+    fun: Function,
+    x: Start,
+    args: Any = (),
+    *,
+    jac: Function | None = None,
+    bounds: Any = None,
+    workers: Any = 1,
+    blas_threads: int | None = 1,
+) -> Array:
+    """The Hessian of `fun(x, *args)`, from differences of `jac` if that is given.
+
+    The arguments are those of `minimize`. An entry is NaN where its differences are undefined.
+    """
+    parameters = _read(x, bounds)
+    calls = scalar_calls(parameters, args, fun, jac)
+    with Gate.open(calls, parameters, workers=workers, blas_threads=blas_threads) as gate:
+        point, axes = _survey(gate)
+        axes, central = placed(gate, point.x, axes, margin=2.0)
+        here = gate.gradients((point.x,), 1)[0] if gate.has_jac else None
+
+        def forward(axes: Array) -> Array:
+            """H, with an error in proportion to the axes."""
+            axes = (point.x + axes) - point.x
+            if here is None:
+                probes = by_values(gate, point, axes, central)
+                curvature = crossed(gate, point, probes)
+            else:
+                probes = by_gradients(gate, point.x, here, axes, central)
+                curvature = probes.ahead @ probes.axes.T
+            lengths = probes.axes.diagonal()
+            return (curvature + curvature.T) / 2 / lengths / lengths[:, None]
+
+        ahead = forward(axes)
+        if central.all() and np.isfinite(ahead).all():
+            return _defined((ahead + forward(-axes)) / 2)
+        return _defined(2 * forward(axes / 2) - ahead)
+
+
+def _read(x: Start, bounds: Any) -> Parameters:
+    parameters = read_parameters(x, bounds=bounds, argument="x", clip=False)
+    for index in np.flatnonzero(~parameters.free):
+        raise ValueError(f"bounds of {parameters.names[index]} leave no room for a difference")
+    return parameters
+
+
+def _survey(gate: Gate) -> tuple[Point, Array]:
+    """The point, and an axis along each parameter that is as long as extrapolation allows."""
+    point = gate.point(gate.start)
+    if point.value == math.inf:
+        raise ValueError("fun is NaN or infinite at x, so it has no derivatives there")
+    surveyor = Surveyor(gate, point.x)
+    surveyor.listen(point)
+    lengths = surveyor.survey(point).axes.diagonal()
+    room = SHORT / WIDER * surveyor.sizes(point.x) / np.abs(lengths)
+    return point, np.diag(lengths * np.clip(room, 1, WIDER))
+
+
+def _defined(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, np.nan)
