@@ -29,8 +29,10 @@ ITERATIONS = 25
 """Enough for a quartic minimum, where Newton's method gains a factor of 5 an iteration."""
 WALL = 100.0
 """The rise, in multiples of the noise, at which the curvature is checked by values."""
-STRIDES = (1e-3, 1e-2, 0.1, 0.3, 0.6, 0.9, 0.99, 1.0, 3.0, 30.0, 1e3)
+STRIDES = (1e-3, 1e-2, 0.1, 0.3, 0.6, 0.9, 0.99, 0.9999, 3.0, 30.0, 1e3)
 """How far a valley is followed, in parameter sizes. Plateaus tend to end near a zero, at 1."""
+FAR = 1e4
+"""A parameter that has grown this much since the start may be on its way to infinity."""
 
 
 class _Side(Enum):
@@ -135,6 +137,8 @@ class Landscape:
     def _is_minimum(self, point: _Point) -> bool:
         firm = np.array([self._has_walls(point, k) for k in range(point.slopes.size)], dtype=bool)
         shaped = firm.any() or firm.size < point.x.size
+        if not firm.all() and self._has_run_off(point):
+            return False
         for direction in point.directions[~firm]:
             stride = direction / np.abs(direction / self._sizes(point.x, 1e-3)).max()
             sides = set()
@@ -144,6 +148,22 @@ class Landscape:
                     return False
             shaped |= _Side.RISES in sides
         return bool(shaped)  # Level in every direction is a plateau.
+
+    def _has_run_off(self, point: _Point) -> bool:
+        """Whether the farthest parameters could go further for free, but could not come back."""
+        growth = np.abs(point.x) / self._sizes(np.zeros_like(point.x))
+        growth[self._inside(2 * point.x) != 2 * point.x] = 0  # A bound is in the way.
+
+        def change(least: float, factor: float) -> float:
+            x = np.where(growth >= least, factor * point.x, point.x)
+            return self.fun(self._inside(x)) - point.value
+
+        for least in growth[growth > FAR]:
+            retreat = (change(least, factor) for factor in np.geomspace(1, 1 / least, 8)[1:])
+            level = (abs(each) <= WALL * point.noise for each in retreat)
+            if change(least, 2.0) <= point.noise and not all(level):
+                return True
+        return False
 
     def _has_walls(self, point: _Point, k: int) -> bool:
         if point.curvatures[k] < SOFT:
@@ -167,6 +187,7 @@ class Landscape:
                 if floor is None:
                     return _Side.FALLS
                 value, bend = floor.value, (floor.x - straight) / distance**2
+                high = max(high, point.value + floor.noise / WALL)  # As far as it descends.
             if value < low:
                 return _Side.FALLS
             if bounded:

@@ -1,5 +1,7 @@
 """The optimiser's own time and memory, on objectives that cost next to nothing."""
 
+from typing import Literal
+
 import numpy as np
 
 import marqlev
@@ -23,7 +25,7 @@ class Minimize:
     params = (("robust", "classic"), (2, 20))
     param_names = ("method", "parameters")
 
-    def time_fit(self, method: str, parameters: int) -> None:
+    def time_fit(self, method: Literal["robust", "classic"], parameters: int) -> None:
         marqlev.minimize(objective, start(parameters), method=method)
 
 

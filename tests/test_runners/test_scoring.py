@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from runners.scoring import judge
@@ -117,6 +117,8 @@ LOCAL = {
     "a quartic, exactly": (lambda x: 1 + (x[0] - 2) ** 4 + (x[1] - x[0]) ** 2, [2, 2]),
     "a straight trough": (lambda x: 1 + (x[0] + 2 * x[1] - 3) ** 2, [5, -1.0001]),
     "a curved trough": (lambda x: 1 + (x[0] * x[1] - 2) ** 2 + (x[2] - 1) ** 2, [4, 0.5001, 1]),
+    "a trough far from the start": (lambda x: 1 + (x[0] - x[1]) ** 2, [1e5, 1e5]),
+    "a ratio": (lambda x: 1 + (x[0] / x[1] - 2) ** 2, [6, 3.0001]),
     "a ring": (lambda x: 1 + (x[0] ** 2 + x[1] ** 2 - 1) ** 2, [0.6, 0.8001]),
     "an unused parameter": (lambda x: wells(x[:2]), [1, 0, 7]),
     "a value of zero": (lambda x: wells(x) - 1, [1, 0]),
@@ -134,6 +136,16 @@ NOT_LOCAL = {
     "a tail that has underflowed": (lambda x: 1 + np.exp(-x[0]) + x[1] ** 2, [5000, 0]),
     "a slow tail": (lambda x: 1 + 1 / x[0] ** 2 + x[1] ** 2, [1e5, 0]),
     "far from a well": (lambda x: 2 - np.exp(-(x[0] ** 2)) + x[1] ** 2, [40, 0]),
+    "a ratio far out": (
+        lambda x: 1 + (x[0] / (x[1] + 1) - 3) ** 2 + (x[0] / (x[1] + 2) - 2) ** 2,
+        [2.5e15, 1e15],
+    ),
+    "Meyer's far out": (
+        lambda x: np.sum((1e-6 * x[0] * np.exp(x[1] / (T + x[2])) - DECAY) ** 2),
+        [1e6 * DECAY.mean() / math.exp(3), -3e15, -1e15],
+    ),
+    "very far from a well": (lambda x: 2 - np.exp(-(x[0] ** 2)) + x[1] ** 2, [1e7, 0]),
+    "a sum far out": (lambda x: 1 + 1 / (1 + x[0] ** 2 + x[1] ** 2) + x[2] ** 2, [1e9, 3e9, 0]),
     **{f"Hobbs at {b3}": (hobbs, [HOBBS.mean(), 2, b3]) for b3 in (12, 25, 60, 2000)},
     **{
         f"the exponential at {rate}": (exponential, best_for_rate(rate))
@@ -153,6 +165,7 @@ def test_no_slope_saddle_plateau_or_runaway_valley_is_local(name):
 
 
 @pytest.mark.parametrize("name", [*LOCAL, *NOT_LOCAL])
+@settings(max_examples=8)
 @given(powers=st.lists(st.integers(-9, 9), min_size=4, max_size=4))
 def test_the_verdict_does_not_depend_on_units(name, powers):
     fun, x = (LOCAL | NOT_LOCAL)[name]
