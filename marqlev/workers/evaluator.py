@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
-from math import ceil
+from math import ceil, sqrt
 from numbers import Integral
 from typing import Any, Protocol, Self
 
@@ -14,6 +14,8 @@ from marqlev.workers.chunks import Chunk, Functions, Reply, weigh
 
 SHORTEST_CHUNK = 1e-3
 """Seconds of work that make a round trip to a worker worth its cost."""
+DISPATCH = 1e-4
+"""Roughly the seconds that the caller spends on each chunk, however short."""
 LONGEST_CHUNK = 1.0
 """Seconds: an error is reported, and abandoned work ends, about this soon."""
 CHUNK_BYTES = 1 << 20
@@ -92,7 +94,10 @@ def chunk_length(left: int, size: int, width: int, pace: Pace | None) -> int:
     """Guided scheduling: half a fair share of what is left, so that the workers finish together."""
     if pace is None:
         return 1
-    worthwhile = min(int(SHORTEST_CHUNK / pace.seconds), ceil(size / width))
+    # The caller feeds workers one by one. Beyond this many, that takes longer than their shares.
+    width = min(width, max(2, int(sqrt(size * pace.seconds / DISPATCH))))
+    shortest = max(SHORTEST_CHUNK, width * DISPATCH)
+    worthwhile = min(int(shortest / pace.seconds), ceil(size / width))
     length = max(ceil(left / (2 * width)), worthwhile)
     return max(1, min(length, int(LONGEST_CHUNK / pace.seconds), CHUNK_BYTES // pace.bytes))
 

@@ -87,10 +87,10 @@ class Fit(NamedTuple):
 FITS = {
     "joint-analytic": Fit("Joint, analytic", partial(_joint, analytic=True), 5_000, 80, 2),
     "joint-numeric": Fit("Joint, numeric", partial(_joint, analytic=False), 5_000, 80, 1),
-    "classes-1": Fit("1 class", partial(_classes, classes=1), 20_000, 500, 3),
-    "classes-2": Fit("2 classes", partial(_classes, classes=2), 20_000, 500, 3),
-    "classes-3": Fit("3 classes", partial(_classes, classes=3), 20_000, 500, 3),
-    "classes-4": Fit("4 classes", partial(_classes, classes=4), 20_000, 500, 3),
+    "classes-1": Fit("One class", partial(_classes, classes=1), 20_000, 500, 3),
+    "classes-2": Fit("Two classes", partial(_classes, classes=2), 20_000, 500, 3),
+    "classes-3": Fit("Three classes", partial(_classes, classes=3), 20_000, 500, 3),
+    "classes-4": Fit("Four classes", partial(_classes, classes=4), 20_000, 500, 3),
     "processes": Fit("Latent processes", _processes, 512, 512, 3),
 }
 QUICK_IN_FULL = "classes-2"

@@ -14,7 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from loky import ProcessPoolExecutor
 
-from marqlev.workers import Pool, RayPool, WorkerError, check_workers, open_workers
+from marqlev import Pool, RayPool, WorkerError, minimize
+from marqlev.workers import check_workers, open_workers
 from marqlev.workers.evaluator import Pace, chunk_length
 from marqlev.workers.packing import pack
 
@@ -260,7 +261,7 @@ def test_bad_blas_threads_are_refused_by_name(bad, kind):
         check_workers(np.int64(2), bad)
 
 
-@given(st.integers(2, 3000), st.integers(2, 64), st.floats(1e-3, 10))
+@given(st.integers(2, 3000), st.integers(2, 64), st.floats(7e-3, 10))
 def test_equal_points_are_shared_as_evenly_as_can_be(size, width, seconds):
     loads, left = [0] * width, size
     while left:
@@ -268,3 +269,22 @@ def test_equal_points_are_shared_as_evenly_as_can_be(size, width, seconds):
         loads[loads.index(min(loads))] += length
         left -= length
     assert max(loads) == -(-size // width)
+
+
+def test_a_short_batch_is_not_spread_over_a_wide_pool():
+    """A thousand dispatches would take as long as these points do in a loop."""
+    assert 20 <= chunk_length(1000, 1000, 1000, Pace(1e-4, 100)) <= 50
+
+
+@pytest.mark.parametrize("method", ["classic", "robust"])
+def test_a_whole_fit_takes_the_same_path(workers, method):
+    t, y = np.random.default_rng(0).uniform(1, 2, size=(301, 2)).T
+
+    def path(workers):
+        fit = minimize(
+            lambda x: y @ (x[0] * t ** x[1] - y) ** 2, [1, 1], method=method, workers=workers
+        )
+        assert fit.success
+        return [(iteration.x.tobytes(), iteration.nfev) for iteration in fit.history]
+
+    assert path(workers) == path(1)

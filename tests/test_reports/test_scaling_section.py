@@ -1,4 +1,3 @@
-import heapq
 from math import ceil
 
 import pandas as pd
@@ -6,9 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from marqlev.workers.evaluator import Pace, chunk_length
 from reports.blocks import Figure, Table, Text
 from reports.sections.scaling import blocks, contenders, targets
-from reports.sections.scaling.projection import Overheads, batch_seconds, projected_seconds
+from reports.sections.scaling.projection import Overheads, batch_seconds, chunks, projected_seconds
 from reports.sections.scaling.timings import Timings
 from reports.study import Study
 from suites.scaling import CEILING, CLASSIC, FITS, PEER, ROBUST, WAITING, WARM
@@ -130,15 +130,16 @@ def test_without_overheads_the_projection_is_amdahls_law_in_whole_points(size, w
     assert projected == pytest.approx(3 + 0.5 * ceil(size / workers))
 
 
-@given(st.integers(2, 900), st.integers(2, 1000), st.floats(2e-3, 0.1))
-def test_the_formula_is_near_a_simulation_of_each_chunk(size, workers, each):
-    costs = Overheads(trip=1e-4, chunk=4e-5, point=5e-6)
-    free, caller, left, end = [0.0] * workers, 0.0, size, 0.0
-    while left:
-        length = ceil(left / (2 * workers))
-        begin = max(caller, heapq.heappop(free))
-        caller = begin + costs.chunk + length * costs.point
-        done = begin + costs.trip + length * (each + costs.point)
-        heapq.heappush(free, done)
-        left, end = left - length, max(end, done)
-    assert batch_seconds(size, size * each, workers, costs) == pytest.approx(end, rel=0.1)
+@given(st.integers(2, 900), st.integers(2, 1000), st.sampled_from([1e-5, 3e-4, 2e-3, 0.03, 2.0]))
+def test_the_replay_cuts_a_batch_as_the_pool_does(size, workers, each):
+    left = size
+    for length in chunks(size, each, workers):
+        assert length == min(left, chunk_length(left, size, workers, Pace(each, 100)))
+        left -= length
+    assert left == 0
+
+
+def test_the_caller_dispatches_one_chunk_after_another():
+    costs = Overheads(trip=0.5, chunk=0.25, point=0.0)
+    assert batch_seconds(4, 2.0, 4, costs) == 3 * 0.25 + 0.5 + 2
+    assert batch_seconds(4, 2.0, 2, costs) == 0.25 + 2 * (0.5 + 2)

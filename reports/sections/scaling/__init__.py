@@ -74,7 +74,7 @@ def _summary(timings: Timings) -> Iterator[Text]:
             f"had started, and {_span(whole)} times with their start-up."
         )
         if slower := sum(value < 1 for value in whole):
-            text += f" Starting them cost more than they saved on {plural(slower, 'fit')}."
+            text += f" One worker finished first in {plural(slower, 'fit')}."
         if solver == CLASSIC and most in WORKERS:
             published = [fit.speed_ups[WORKERS.index(most)] for fit in TABLE_3.values()]
             text += f" The published range is {_span(published)}."

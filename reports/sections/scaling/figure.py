@@ -56,7 +56,7 @@ def speed_up_figure(timings: Timings) -> Figure:
     key.set_yticks(levels, [f"{level:,}" for level in levels])
     key.set_ylim(np.nanmin(values) / 1.3, np.nanmax(values) * 1.4)
     key.minorticks_off()
-    for axes in (*grid[1, :-1], grid[0, -1]):
+    for axes in panels:
         axes.set_xlabel("Workers")
         axes.tick_params(labelbottom=True)
     for axes in grid[:, 0]:

@@ -4,15 +4,18 @@ The points of a batch are taken to cost the same, and the workers to be running 
 slow one another. Whatever the fit did outside its batches stays serial.
 """
 
-from collections.abc import Sequence
-from math import ceil, log
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from heapq import heapreplace
+from math import ceil, sqrt
+from statistics import fmean
 from typing import Any, NamedTuple
 
 Batches = Sequence[Sequence[Any]]
 """[function, size, seconds] for each, recorded on one worker."""
 
-SHORTEST_CHUNK = 1e-3
-"""The pool does not cut a batch into chunks of fewer seconds than this, if it has the choice."""
+DISPATCH, SHORTEST_CHUNK, LONGEST_CHUNK = 1e-4, 1e-3, 1.0
+"""The seconds by which the pool sizes its chunks. A test holds `chunks` to the pool's own rule."""
 
 
 class Overheads(NamedTuple):
@@ -26,24 +29,34 @@ class Overheads(NamedTuple):
     """The caller's work for each point in it."""
 
 
-def batch_seconds(size: int, seconds: float, workers: int, overheads: Overheads) -> float:
-    """The later of two finishes: the busiest worker's, and that of the caller who feeds them."""
-    used = min(size, workers)
-    if used <= 1:
-        return seconds
-    # Each chunk takes 1 / (2 used) of what is left, until they are single points.
-    guided = 2 * used * (1 + log(size / (2 * used))) if size > 2 * used else size
-    chunks = max(used, min(guided, seconds / SHORTEST_CHUNK))
-    each, share = seconds / size, ceil(size / used)
-    # Workers get their first chunks one after another, and the longest shares go to the first.
-    wait = (size - 1) % used * overheads.chunk
-    worker = wait + share * (each + overheads.point) + chunks / used * overheads.trip
-    caller = chunks * overheads.chunk + size * overheads.point + each
-    return max(worker, caller)
+def chunks(size: int, each: float, workers: int) -> Iterator[int]:
+    """The lengths into which the pool cuts a batch of points that take `each` seconds."""
+    width = min(workers, max(2, int(sqrt(size * each / DISPATCH))))
+    least = min(int(max(SHORTEST_CHUNK, width * DISPATCH) / each), ceil(size / width))
+    while size:
+        length = min(size, max(least, ceil(size / (2 * width))), max(1, int(LONGEST_CHUNK / each)))
+        size -= length
+        yield length
+
+
+def batch_seconds(size: int, each: float, workers: int, overheads: Overheads) -> float:
+    """A replay: the caller hands each chunk in turn to the worker that is free first."""
+    if min(size, workers) == 1 or each <= 0:
+        return size * each
+    free, caller = [0.0] * min(size, workers), 0.0
+    for length in chunks(size, each, workers):
+        begin = max(caller, free[0])
+        caller = begin + overheads.chunk + length * overheads.point
+        heapreplace(free, begin + overheads.trip + length * (each + overheads.point))
+    return max(free)
 
 
 def projected_seconds(batches: Batches, total: float, workers: int, overheads: Overheads) -> float:
     """For a fit that took `total` seconds on one worker."""
+    alike: dict[tuple[str, int], list[float]] = defaultdict(list)
+    for function, size, seconds in batches:
+        alike[function, size].append(seconds)
     return total + sum(
-        batch_seconds(size, seconds, workers, overheads) - seconds for _, size, seconds in batches
+        len(times) * batch_seconds(size, fmean(times) / size, workers, overheads) - sum(times)
+        for (_, size), times in alike.items()
     )

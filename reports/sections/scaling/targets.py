@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from reports.blocks import Table
-from reports.numbers import DASH, duration, fixed, percent, significant
+from reports.numbers import DASH, duration, fixed, percent, plural, significant
 from reports.sections.scaling.timings import TITLES, Timings
 from suites.scaling import CLASSIC, FITS, ROBUST, SOLVED
 
@@ -66,7 +66,7 @@ def _against_classic(timings: Timings) -> Iterator[Target]:
             over_fits(solver, "seconds", workers).sum(skipna=False) for solver in (ROBUST, CLASSIC)
         )
         share = ours / classic if classic else nan
-        what = f"{ROBUST}'s time over {CLASSIC}'s, six numeric fits on {workers}"
+        what = f"{ROBUST}'s time over {CLASSIC}'s, six numeric fits, {plural(workers, 'worker')}"
         if isnan(share):
             yield Target(what, f"≤ {TIME_SHARE}")
         else:
@@ -83,7 +83,7 @@ def _against_classic(timings: Timings) -> Iterator[Target]:
 
 def targets(timings: Timings) -> list[Target]:
     same = timings.same_iterates()
-    what = "Fits whose iterates are identical on every number of workers"
+    what = "Pairs of fit and solver with identical iterates on every number of workers"
     iterates = Target(what, "all", f"{same.sum()} of {len(same)}", bool(same.all()))
     return [
         iterates if len(same) else Target(what, "all"),

@@ -9,7 +9,7 @@ import pandas as pd
 from reports.sections.scaling.projection import Overheads, projected_seconds
 from suites.scaling import CEILING, COSTLY, FITS, PROBES, WAITING, WARM
 
-TITLES = {name: fit.title for name, fit in FITS.items()} | {COSTLY: "20 ms objective"}
+TITLES = {name: fit.title for name, fit in FITS.items()} | {COSTLY: "Objective of 20 ms"}
 
 
 def _after_start_up(seconds: float, details: dict[str, Any]) -> float:
