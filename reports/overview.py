@@ -114,9 +114,10 @@ def claims(
     claimed = counts["Claimed success"]
     cells = counts.map(numbers.count).rename(columns=str.capitalize, level=1)
     cells.insert(0, ("", "Solver"), solvers)
-    cells["", "Claims that were false"] = (claimed["false"] / claimed.sum(axis=1)).map(
-        numbers.percent
-    )
+    cells["False claims", "Share"] = (claimed["false"] / claimed.sum(axis=1)).map(numbers.percent)
+    false = rows[rows["outcome"] == "false"]
+    misses = (false["fun"] - false["minimum"]).groupby(false["solver"]).median().reindex(solvers)
+    cells["False claims", "Median miss"] = misses.map(lambda miss: numbers.significant(miss, 2))
     tones = pd.DataFrame("", index=cells.index, columns=cells.columns)
     tones["Claimed success", "False"] = "bad"
     return [
@@ -124,7 +125,8 @@ def claims(
             name,
             f"{about}{': what' if about else 'What'} each solver claimed, against what was found.",
             cells,
-            "A run that is solved with no claim reached the minimum, but its user would not know.",
+            "A run that is solved with no claim reached the minimum, but its user would not know. "
+            "A miss is the final value less the reference.",
             tones.mask(cells == "0", "muted"),
             folded,
         )

@@ -3,10 +3,12 @@
 A run's cost is its final one: a solver gets no credit for passing the minimum before it stops.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFormatter
 from scipy.optimize import isotonic_regression
 
 from reports import numbers
@@ -44,6 +46,8 @@ def profiles(rows: pd.DataFrame, name: str = "profiles", about: str = "") -> lis
         for solver in solvers:
             _curve(axes, solver, costs.loc[costs["solver"] == solver, column], cases, limits)
         axes.set(xscale="log", xlim=limits, ylim=(-0.01, 1.02))
+        if limits[1] < 100 * limits[0]:
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: numbers.significant(x, 1)))
         axes.xaxis.set_minor_locator(NullLocator())
     left.set(title="Performance profile", xlabel="Evaluations / fewest of any solver")
@@ -75,11 +79,17 @@ def _curve(
         x,
         np.searchsorted(ordered, x, side="right") / cases,
         where="post",
-        color=colour(solver),
-        linestyle=(0, (3, 1.5)) if solver.endswith("-tight") else "-",
-        linewidth=2.2 if solver == "marqlev" else 1.2,
-        zorder=3 if solver == "marqlev" else 2,
+        **_pen(solver),
     )
+
+
+def _pen(solver: str) -> dict[str, Any]:
+    return {
+        "color": colour(solver),
+        "linestyle": (0, (3, 1.2)) if solver.endswith("-tight") else "-",
+        "linewidth": 2.2 if solver == "marqlev" else 1.2,
+        "zorder": 3 if solver == "marqlev" else 2,
+    }
 
 
 def spread(heights: Array, gap: float) -> Array:
@@ -94,12 +104,11 @@ def _name_ends(axes: Axes, shares: pd.Series, gap: float) -> None:
     beside = axes.get_yaxis_transform()
     for (solver, share), place in zip(shares.items(), spread(shares.to_numpy(), gap), strict=True):
         axes.plot(
-            [1.005, 1.07, 1.11],
+            [1, 1.06, 1.15],
             [share, place, place],
-            color=colour(solver),
-            linewidth=0.9,
             transform=beside,
             clip_on=False,
             in_layout=False,
+            **_pen(solver),
         )
-        axes.text(1.125, place, plain(solver, 30), transform=beside, va="center", fontsize=8)
+        axes.text(1.17, place, plain(solver, 30), transform=beside, va="center", fontsize=8)

@@ -71,11 +71,13 @@ def findings(studies: Sequence[Study]) -> list[Finding]:
     own_solved, peers_solved = (rows[rows["outcome"] == "solved"] for rows in (own, peers))
     false = int((own["outcome"] == "false").sum())
 
-    solved, claimed = f"of {plural(len(own), 'case')}.", f"in {plural(len(own), 'run')}."
+    solved, claimed = "", f"In {plural(len(own), 'run')}."
     if len(peers):
         missed = peers_solved.loc[~peers_solved["case"].isin(own_solved["case"]), "case"].nunique()
         if unsolved := len(own) - len(own_solved):
-            solved += f" Its peers solved {count(missed)} of the other {count(unsolved)}."
+            solved = (
+                f"Its peers, between them, solved {count(missed)} of the other {count(unsolved)}."
+            )
         claimed += (
             f" On those cases its peers made {count((peers['outcome'] == 'false').sum())} in "
             f"{plural(len(peers), 'run')}."
@@ -85,13 +87,15 @@ def findings(studies: Sequence[Study]) -> list[Finding]:
     if len(ratios):
         cost = times(ratios.median())
         basis = (
-            "the evaluations of whichever peer solved each case in fewest: the median over "
+            "Evaluations, against whichever peer solved each case in fewest: the median of "
             f"{plural(len(ratios), 'case')}."
         )
     else:
-        cost, basis = count(own["evaluations"].median()), "evaluations in its median run."
+        cost, basis = count(own["evaluations"].median()), "Evaluations in its median run."
     return [
-        Finding(f"{name} solved", count(len(own_solved)), solved),
+        Finding(
+            f"Cases that {name} solved", f"{count(len(own_solved))} of {count(len(own))}", solved
+        ),
         Finding("Its false claims of success", count(false), claimed, bad=false > 0),
         Finding("Its cost", cost, basis),
     ]

@@ -1,1 +1,66 @@
-"""The 35 test problems of Moré, Garbow and Hillstrom (1981)."""
+"""The 35 test problems of Moré, Garbow and Hillstrom (1981), each posed in six ways."""
+
+import re
+from functools import partial
+
+from suites.case import Case, Plan, Settings, Suite, stream
+from suites.more import simplex_options
+from suites.more.problems import PROBLEMS
+from suites.more.variants import MAXFEV, MAXITER, VARIANTS, Posed
+
+OWN = ("marqlev", "marqlev-restarts", "marqlev-classic", "marqlev-nelder-mead")
+PEERS = (
+    *("nelder-mead", "bfgs", "cg", "l-bfgs-b", "l-bfgs-b-parallel", "nlminb-like"),
+    *("nlopt-lbfgs", "nlopt-bobyqa", "nlopt-nelder-mead", "minuit"),
+)
+TIGHT = tuple(f"{peer}-tight" for peer in PEERS)
+SOLVERS = OWN + PEERS + TIGHT + simplex_options.SOLVERS
+
+EVERYWHERE = (
+    *OWN,
+    *("nelder-mead", "bfgs", "l-bfgs-b", "nlminb-like", "minuit"),
+    *("bfgs-tight", "l-bfgs-b-tight", "minuit-tight"),
+    *("nlopt-bobyqa-tight", "nlopt-nelder-mead-tight"),
+)
+"""Those that run the harder variants too, which three minutes would not allow to all.
+
+They are the peers that users meet most, at their defaults, and a tight version of each strong
+family, lest the choice flatter marqlev.
+"""
+
+QUICK = ("rosen", "jenn_samp", "helical", "bard")
+
+
+def _build(index: int, variant: str, replicate: int, seed: int) -> Posed:
+    source = PROBLEMS[index]
+    return VARIANTS[variant].pose(source, stream(seed, "more", source.name, variant, replicate))
+
+
+def _solvers(variant: str) -> tuple[str, ...]:
+    if variant == "values":
+        return SOLVERS
+    if variant == "gradient":
+        # Of the others, those that ignore the gradient would only repeat their runs on values.
+        others = (name for name in PEERS + TIGHT if not re.search("nelder-mead|bobyqa", name))
+        return (*EVERYWHERE, *others)
+    return EVERYWHERE
+
+
+def _plan(settings: Settings) -> Plan:
+    cases = [
+        Case(
+            source.name,
+            partial(_build, index, name, replicate, settings.seed),
+            name,
+            replicate,
+            solvers=_solvers(name),
+        )
+        for name, variant in VARIANTS.items()
+        for replicate in range((settings.replicates or 1) if variant.seeded else 1)
+        for index, source in enumerate(PROBLEMS)
+        if not settings.quick or source.name in QUICK
+    ]
+    return Plan(cases, facts={"maxiter": MAXITER, "maxfev": MAXFEV})
+
+
+SUITE = Suite("more", "The problems of Moré, Garbow and Hillstrom", SOLVERS, _plan)

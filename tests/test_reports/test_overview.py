@@ -25,6 +25,8 @@ def rows_of(**runs):
         njev=0,
         parameters=4,
         seconds=1.0,
+        fun=3.0,
+        minimum=0.5,
         success=lambda rows: rows["outcome"].isin(["solved", "false"]),
     )
 
@@ -56,7 +58,8 @@ def test_the_summary_shows_where_marqlev_loses():
     (table,) = summary.leaders(studies)
     assert " ".join(table.cells.iloc[0]) == "custom 4 strong 3 4.00× strong 1 2 0"
     solved, false, cost = summary.findings(studies)
-    assert (solved.value, solved.detail) == ("2", "of 4 cases. Its peers solved 1 of the other 2.")
+    assert solved.value == "2 of 4"
+    assert solved.detail == ("Its peers, between them, solved 1 of the other 2.")
     assert (false.value, false.bad) == ("0", False)
     assert "peers made 1 in 5 runs" in false.detail
     assert cost.value == "1.06×"  # The median of 10/5 and 40/320.
@@ -68,7 +71,7 @@ def test_claims_cross_what_was_said_with_what_was_found():
     strong = table.cells.loc["strong"]
     assert strong["Claimed success"].tolist() == ["2", "0", "0", "1"]
     assert strong["Claimed none"].tolist() == ["1", "0", "0", "0"]
-    assert strong["", "Claims that were false"] == "33.3%"
+    assert strong["False claims"].tolist() == ["33.3%", "2.5"]
 
 
 def test_profiles_count_only_solved_runs_on_common_ground():

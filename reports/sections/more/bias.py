@@ -1,0 +1,134 @@
+"""The paper's Table 5 and Figure 2: how far above the minimum each claim of success was made."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MultipleLocator
+
+from reports.blocks import Figure, Table
+from reports.numbers import DASH, count, significant
+from reports.style import GREY, canvas, colour, plain
+from suites.more.in_r import reached_in_r
+from suites.more.problems import PROBLEMS
+from suites.more.variants import VARIANTS
+
+OF_THE_PAPER = (
+    *("marqlev", "marqlev-classic"),
+    *("nelder-mead", "bfgs", "cg", "l-bfgs-b", "l-bfgs-b-parallel", "nlminb-like"),
+)
+"""The counterparts of the paper's seven, after the default method."""
+
+IN_R = {
+    "gradient": {"marqLevAlg": "mla", "nlminb": "nlminb"},
+    "values": {"marqLevAlg": "mla_numeric"},
+}
+FLOOR = 1e-16
+REFERENCE_ROUNDING = 5e-12
+"""The minima are known to 12 digits, so a smaller relative bias is none."""
+
+
+def measured(rows: pd.DataFrame) -> pd.DataFrame:
+    """The bias by problem and solver; NaN where no success was claimed."""
+    bias = _bias(rows["fun"], rows["minimum"], rows["success"])
+    return _by_problem(rows.assign(bias=bias), "bias")
+
+
+def in_r(variant: str, problems: pd.Index) -> pd.DataFrame:
+    reached, minima = reached_in_r(), pd.Series({p.name: p.minimum for p in PROBLEMS})
+    columns = {
+        name: _bias(reached[f"{prefix}_fun"], minima, reached[f"{prefix}_converged"])
+        for name, prefix in IN_R[variant].items()
+    }
+    return pd.DataFrame(columns).loc[problems]
+
+
+def _bias(value: pd.Series, minimum: pd.Series, claimed: pd.Series) -> pd.Series:
+    excess = (value - minimum).fillna(np.inf)
+    return excess.mask(excess.abs() <= REFERENCE_ROUNDING * minimum, 0).where(claimed)
+
+
+def _by_problem(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    wide = rows.pivot(index="problem", columns="solver", values=column)
+    return wide.loc[rows["problem"].unique(), rows["solver"].unique()]
+
+
+def tables(rows: pd.DataFrame) -> Iterator[Table]:
+    """The paper's solvers with gradients come first. The rest, and values only, are folded."""
+    folded = False
+    for variant in IN_R:
+        own = rows[rows["variant"] == variant]
+        chosen = own["solver"].isin(OF_THE_PAPER)
+        for part, suffix, who in (
+            (own[chosen], "", ""),
+            (own[~chosen], "-others", ", other solvers"),
+        ):
+            if len(part):
+                name = "bias" if variant == "gradient" else f"bias-{variant}"
+                caption = f"Bias at convergence: {VARIANTS[variant].title.lower()}{who}"
+                caption += "." if folded else " (the paper's Table 5)."
+                yield _table(part, variant, name + suffix, caption, folded)
+                folded = True
+
+
+def _table(rows: pd.DataFrame, variant: str, name: str, caption: str, folded: bool) -> Table:
+    here = measured(rows)
+    bias = pd.concat({"Measured here": here, "Measured in R": in_r(variant, here.index)}, axis=1)
+    cells = bias.map(lambda value: significant(value, 2))
+    cells.loc["Claimed success"] = bias.count().map(count)
+    cells.insert(0, ("", "Problem"), cells.index)
+    verdicts = _by_problem(rows, "outcome").where(here.notna())
+    tones = pd.DataFrame("", index=cells.index, columns=cells.columns)
+    tones["Measured here"] = verdicts.map(lambda o: "bad" if o == "false" else "").reindex(
+        cells.index, fill_value=""
+    )
+    note = (
+        "The final value less the reference minimum, which is known to 12 digits. A dash means no "
+        "claim of success, and the page shades a false one. The references of freud_roth and "
+        "biggs_exp6 are local minima, so a bias can be negative. R's figures were recorded "
+        "beforehand, with marqLevAlg 2.0.8."
+    )
+    return Table(name, caption, cells, note, tones.mask(cells == DASH, "muted"), folded)
+
+
+def figures(rows: pd.DataFrame) -> Iterator[Figure]:
+    panels = {}
+    for variant in IN_R:
+        if len(own := rows[rows["variant"] == variant]):
+            here = measured(own)
+            panels[variant] = here.join(in_r(variant, here.index).add_prefix("R: "))
+    if not panels:
+        return
+    names = list(dict.fromkeys(name for bias in panels.values() for name in bias))
+    names.sort(key=lambda name: name.startswith("R: "))
+    height = 1.0 + 0.21 * len(names)
+    figure, (row,) = canvas(8.2, height, ncols=len(panels), sharex=True, sharey=True, squeeze=False)
+    for axes, (variant, bias) in zip(row, panels.items(), strict=True):
+        for name, values in bias.items():
+            place, logs = names.index(name), np.log10(values.dropna().clip(FLOOR, 1 / FLOOR))
+            beside = axes.get_yaxis_transform()
+            axes.text(1.01, place, len(logs), transform=beside, va="center", size=7, color=GREY)
+            if len(logs):
+                _box(axes, logs, place, GREY if name.startswith("R: ") else colour(name))
+        axes.set(title=VARIANTS[variant].title, xlabel="log₁₀ of the bias at convergence")
+        axes.xaxis.set_major_locator(MultipleLocator(4))
+        axes.grid(False, axis="y")
+        axes.tick_params(left=False)
+    row[0].set_yticks(range(len(names)), [plain(name, 30) for name in names])
+    row[0].set_ylim(len(names) - 0.4, -0.6)
+    caption = (
+        "Bias of the runs that claimed success (the paper's Figure 2): each run, the quartiles and "
+        "the median, with the number of claims on the right. Further left is better. A value at or "
+        f"below the reference is drawn at {FLOOR:g}, and none beyond {significant(1 / FLOOR, 1)}."
+    )
+    yield Figure("bias", caption, figure)
+
+
+def _box(axes: Axes, values: pd.Series, place: int, shade: str) -> None:
+    least, lower, median, upper, most = np.percentile(values, [0, 25, 50, 75, 100])
+    bottom, top = place - 0.32, place + 0.32
+    axes.plot([least, most], [place, place], color=shade, linewidth=0.6)
+    axes.fill_between([lower, upper], bottom, top, color=shade, alpha=0.3, linewidth=0)
+    axes.plot([median, median], [bottom, top], color=shade, solid_capstyle="butt")
+    axes.plot(values, [place] * len(values), "o", color=shade, markersize=2.8, markeredgewidth=0)

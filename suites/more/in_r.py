@@ -1,0 +1,16 @@
+"""What R reached on the 35 problems, from the standard starts, within 500 iterations.
+
+These figures were measured with marqLevAlg 2.0.8 and `nlminb`. They are not the paper's own.
+"""
+
+from pathlib import Path
+
+import pandas as pd
+
+PUBLISHED_CONVERGED = 31
+"""Of the 35, by marqLevAlg with gradients, according to Philipps et al. (2021)."""
+
+
+def reached_in_r() -> pd.DataFrame:
+    """A row for each problem. `mla_*` and `nlminb_*` had the gradient; `mla_numeric_*` did not."""
+    return pd.read_csv(Path(__file__).with_name("reached_in_r.csv"), index_col="problem")
