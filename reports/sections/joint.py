@@ -285,7 +285,10 @@ def _estimates(rows: pd.DataFrame, prothro: bool, label: str) -> Iterator[Block]
     ]
     note = f"Fitted: {listed(origins)}."
     if prothro:
-        note += " R's figures are from JM with marqLevAlg, whose quadrature nodes stay fixed."
+        note += (
+            " R's figures are from JM with marqLevAlg. Its hazard keeps the baseline visit's shift "
+            "in the current value, so its log hazard ratio and splines are converted, with no SE."
+        )
     caption = "Estimates and standard errors, in the marker's original unit." + label
     yield Table("estimates", caption, cells, note)
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from suites.data.trial import Trial
 
+Estimates = dict[str, tuple[float, float | None]]
+
 
 class Run(NamedTuple):
     log_likelihood: float
@@ -58,7 +60,7 @@ TABLE_4: dict[tuple[str, float, str], Run | None] = {
 but the one that is None, which ended in an error."""
 
 R_LOG_LIKELIHOOD = {"value": -13957.6875, "slope": -13960.6885, "both": -13949.4174}
-R_ESTIMATES: dict[str, dict[str, tuple[float, float | None]]] = {
+_JM: dict[str, Estimates] = {
     "value": {
         "intercept": (81.5493, 1.4247),
         "time": (-1.0461, 0.51979),
@@ -119,6 +121,25 @@ R_ESTIMATES: dict[str, dict[str, tuple[float, float | None]]] = {
     },
 }
 """Estimates and standard errors from R's JM, maximised by marqLevAlg 2.0.8."""
+
+
+def _without_baseline_shift(fit: Estimates) -> Estimates:
+    """JM's hazard sees the marker with the baseline visit's shift left in, at all times.
+
+    That is the same model: the constant moves into the splines and the treatment's effect. Their
+    standard errors cannot be carried over without R's covariances.
+    """
+    if "value association" not in fit:
+        return fit
+    shifts = {name: "baseline visit" for name in fit if name.startswith("spline")}
+    shifts["log hazard ratio"] = "treatment × baseline visit"
+    association = fit["value association"][0]
+    return fit | {
+        name: (fit[name][0] + association * fit[shift][0], None) for name, shift in shifts.items()
+    }
+
+
+R_ESTIMATES = {link: _without_baseline_shift(fit) for link, fit in _JM.items()}
 
 
 def published_shortfall(link: str, scale: float, solver: str) -> float:

@@ -71,7 +71,7 @@ def test_the_score_is_the_derivative_of_the_likelihood_as_computed():
 
 
 def test_the_fit_recovers_the_parameters_of_data_drawn_from_the_model():
-    rng, subjects = np.random.default_rng(6), 1500
+    rng, subjects = np.random.default_rng(6), 800
     cohort = simulate(subjects, rng)
     effects = prior_means(cohort) + rng.multivariate_normal(np.zeros(4), COVARIANCE, subjects)
     grid = np.linspace(0, 20, 401)

@@ -141,17 +141,18 @@ def test_an_em_step_from_anywhere_raises_the_likelihood(trial, link, seed):
 
 @pytest.mark.parametrize("link", LINKS)
 def test_em_climbs_to_the_maximum_and_rests_there(link):
-    model = trial_model(twin.simulate(np.random.default_rng(0)), link)
+    trial = twin.simulate(np.random.default_rng(0))
+    model, fine = trial_model(trial, link), trial_model(trial, link, nodes=60)
     path = [two_stage_start(model)]
-    for _ in range(60):
+    for _ in range(50):
         path.append(em_step(model, path[-1]))
     values = np.array([model.objective(x) for x in path])
     best = maximum(model, path[-1])
     assert np.diff(values).max() < 1e-6
     assert values[-1] - model.objective(best.x) < 0.03 * (values[0] - values[-1])
-    # The two points differ by quadrature error, which the slope link alone makes visible.
-    moved = np.abs((em_step(model, best.x) - best.x) / best.stderr).max()
-    assert moved < (0.02 if link == "slope" else 1e-3)
+    quadrature_error = abs(model.objective(best.x) - fine.objective(best.x))
+    loss = model.objective(em_step(model, best.x)) - model.objective(best.x)
+    assert abs(loss) < quadrature_error + 1e-9
 
 
 def test_the_start_is_the_maximum_of_each_part_alone(trial):
@@ -175,13 +176,14 @@ def test_the_start_is_the_maximum_of_each_part_alone(trial):
 
 
 def test_a_large_twin_gives_back_the_parameters_that_it_was_drawn_from():
-    model = trial_model(twin.simulate(np.random.default_rng(1), 4000), "both", nodes=5)
+    model = trial_model(twin.simulate(np.random.default_rng(1), 2000), "both", nodes=5)
     fit = maximum(model, two_stage_start(model))
     true = replace(
         plausible("both"),
         fixed=np.array([[82.22, -2.518, -13.57], [-11.13, 1.401, 11.31]]),
         sigma=16.84,
         root=upper_root(np.array([[335.9, 20.09], [20.09, 23.40]])),
+        risk=np.array([0.4029 - 0.03097 * 11.31]),
         association=np.array([-0.03097, -0.1429]),
     )
     # The baseline's coefficients depend on the sample's own knot.

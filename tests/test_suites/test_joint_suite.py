@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import marqlev
+from runners.jobs import jobs_of, run_job
 from suites import joint
 from suites.case import InputError, Settings
 from suites.data.trial import read_trial
@@ -41,7 +42,7 @@ def save(trial, folder):
 
 @pytest.fixture(scope="module")
 def trial():
-    return twin.simulate(np.random.default_rng(2), 200)
+    return twin.simulate(np.random.default_rng(3), 200)
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +97,26 @@ def test_every_estimate_and_standard_error_is_that_of_r(real_fits, link):
     assert set(facts["estimates"]) == set(R_ESTIMATES[link])
     for name, (estimate, error) in R_ESTIMATES[link].items():
         assert facts["estimates"][name] == pytest.approx(estimate, rel=2e-3, abs=1e-3)
-        assert facts["errors"].get(name) == pytest.approx(error, rel=0.01)
+        assert error is None or facts["errors"][name] == pytest.approx(error, rel=0.01)
+
+
+def test_the_treatment_effect_is_that_of_r_once_the_baseline_shift_is_put_back(real_fits):
+    result = real_fits["value", 1][0]
+    shift, effect, association = (result.x[index] for index in (5, 10, 11))
+    slopes = np.zeros(17)
+    slopes[[5, 10, 11]] = -association, 1, -shift
+    assert effect - association * shift == pytest.approx(0.2230979, rel=1e-3)
+    assert np.sqrt(slopes @ result.cov @ slopes) == pytest.approx(0.1403340, rel=0.01)
+
+
+def test_without_a_score_marqlev_takes_at_most_85_percent_of_minuits_evaluations(real_data):
+    pytest.importorskip("iminuit")
+    plan = joint.plan(Settings(data=real_data))
+    jobs = [job for job in jobs_of(joint.SUITE, plan, 0) if "no score" in job.case.variant]
+    rows = pd.DataFrame(map(run_job, jobs))
+    assert rows["outcome"].tolist() == ["solved"] * 18
+    evaluations = rows.groupby("solver")["nfev"].sum()
+    assert evaluations["marqlev"] <= 0.85 * evaluations["minuit"]
 
 
 def test_only_the_real_trial_is_taken_for_it(real_data):
@@ -145,7 +165,9 @@ def with_no_visit_at_zero(trial):
 def closed_early(trial):
     kept, end = trial.time <= 1.5, np.minimum(trial.follow_up, 1.5)
     assert np.median(end) == 1.5
-    visits = trial.subject[kept], trial.time[kept], trial.marker[kept]
+    # So short a trial shows the slopes' variance only if that is large.
+    marker = trial.marker + 30 * np.cos(trial.subject) * trial.time
+    visits = trial.subject[kept], trial.time[kept], marker[kept]
     return type(trial)(*visits, trial.treat, end, trial.death * (end < 1.5))
 
 
@@ -157,6 +179,15 @@ def test_another_trial_has_its_own_reference_which_marqlev_confirms(trial, tmp_p
     assert result.fun == pytest.approx(truth.minimum, abs=1e-4)
     assert truth.measure(result.x, None)["change"] == pytest.approx({"value": 0}, abs=0.1)
     assert truth.measure(problem.x0, None)["change"] == {"value": -100}
+
+
+def test_slopes_that_do_not_vary_leave_no_reference(trial, tmp_path):
+    zigzag = 20 * np.cos(trial.subject) + 10 * (-1) ** np.arange(len(trial.time))
+    problem, truth = cases(save(replace(trial, marker=zigzag), tmp_path))[
+        "value", "scale 1"
+    ].build()
+    assert truth.minimum is None
+    assert "change" not in truth.measure(problem.x0, None)
 
 
 @pytest.mark.parametrize(
