@@ -2,12 +2,16 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 
 import pandas as pd
 
 from reports.blocks import Table
 from reports.numbers import DASH
+
+WIDEST_CELL, NARROWEST_HEADING, COLUMN_GAP = 34, 8, 2
+"""In characters. Longer text is wrapped."""
 
 _STARTS_WITH_NUMBER = re.compile(r"[(<>≤≥≈×±]? ?[-+−]?(\d|\.\d|∞)")
 
@@ -44,6 +48,20 @@ class Grid:
         """For formats with a single row of headings."""
         pairs = zip(self.groups, self.headings, strict=True)
         return [f"{group}: {heading}" if group else heading for group, heading in pairs]
+
+    @cached_property
+    def widths(self) -> list[int]:
+        """What each column's cells need, or its heading's longest word if that is more."""
+        widths = []
+        for index, heading in enumerate(self.headings):
+            words = re.findall(r"[^\s-]+-?", heading)
+            texts = [" ", heading[:NARROWEST_HEADING], *words, *(row[index] for row in self.rows)]
+            widths.append(min(WIDEST_CELL, max(map(len, texts))))
+        return widths
+
+    @property
+    def width(self) -> int:
+        return sum(self.widths) + COLUMN_GAP * len(self.widths)
 
     def select(self, columns: list[int]) -> "Grid":
         return Grid(

@@ -11,13 +11,18 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
+from itertools import groupby
 
 from reports.blocks import Table
-from reports.grid import Grid, true_minus
+from reports.grid import COLUMN_GAP, NARROWEST_HEADING, WIDEST_CELL, Grid, true_minus
 
-# In characters of \footnotesize, and in lines.
-PAGE_WIDTH, PAGE_HEIGHT, COLUMN_GAP = 82, 42, 2
-WIDEST_CELL, NARROWEST_HEADING, LONGEST_CELL = 34, 8, 600
+TEXT_WIDTH, PAGE_WIDTH = 82, 124
+"""In characters: what fits between the margins, and in the smallest type on the paper."""
+
+PAGE_HEIGHT = 42
+"""In lines, leaving room for the caption and the note."""
+
+LONGEST_CELL = 600
 
 _ACCENTS = dict(
     zip(
@@ -90,12 +95,15 @@ def to_latex(table: Table) -> str:
     pieces = [piece for panel in _panels(Grid.of(table)) for piece in _pages(panel)]
     floats = []
     for number, piece in enumerate(pieces, start=1):
-        lines = [r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
+        lines = [r"\begin{table}[htbp]", r"\centering\footnotesize"]
         if number == 1:
             lines += [rf"\caption{{{_paragraph(table.caption)}}}", r"\smallskip"]
         else:
             lines += [r"\tablename~\thetable, continued\par\smallskip"]
-        lines += _tabular(piece)
+        # A wide table shrinks, and reaches equally into both margins.
+        size, gap = (r"\scriptsize", 2.5) if piece.width > TEXT_WIDTH else ("", 4)
+        lines += [rf"\makebox[\linewidth]{{{size}\setlength{{\tabcolsep}}{{{gap}pt}}%"]
+        lines += [*_tabular(piece), "}"]
         if number == len(pieces) and table.note:
             lines += [rf"\par\smallskip\parbox{{\linewidth}}{{{_paragraph(table.note)}}}"]
         floats.append("\n".join([*lines, r"\end{table}", ""]))
@@ -115,30 +123,24 @@ def _lines(text: str, width: int) -> list[str]:
     return textwrap.wrap(shown, width) or [""]
 
 
-def _widths(grid: Grid) -> list[int]:
-    """What the cells need, or the heading's longest word if that is more."""
-    widths = []
-    for index, heading in enumerate(grid.headings):
-        words = [len(word) for word in re.findall(r"[^\s-]+-?", heading)]
-        cells = [len(row[index]) for row in grid.rows]
-        widths.append(
-            min(WIDEST_CELL, max(1, min(len(heading), NARROWEST_HEADING), *words, *cells))
-        )
-    return widths
-
-
 def _panels(grid: Grid) -> Iterator[Grid]:
     """Runs of columns that fit across the page, each after the columns that name the rows."""
-    widths = [width + COLUMN_GAP for width in _widths(grid)]
+    widths = [width + COLUMN_GAP for width in grid.widths]
     two_keys = len(widths) > 2 and not any(grid.numeric[:2]) and sum(widths[:2]) < PAGE_WIDTH / 2
     keys = [0, 1] if two_keys else [0][: len(widths)]
-    panel = list(keys)
-    for index in range(len(keys), len(widths)):
-        if len(panel) > len(keys) and sum(widths[i] for i in [*panel, index]) > PAGE_WIDTH:
-            yield grid.select(panel)
-            panel = list(keys)
-        panel.append(index)
-    yield grid.select(panel)
+
+    def fits(columns: list[int]) -> bool:
+        return sum(widths[index] for index in keys + columns) <= PAGE_WIDTH
+
+    panel: list[int] = []
+    for group, members in groupby(range(len(keys), len(widths)), key=grid.groups.__getitem__):
+        columns = list(members)
+        for part in [columns] if group and fits(columns) else [[index] for index in columns]:
+            if panel and not fits(panel + part):
+                yield grid.select(keys + panel)
+                panel = []
+            panel += part
+    yield grid.select(keys + panel)
 
 
 def _pages(grid: Grid) -> Iterator[Grid]:
@@ -154,7 +156,7 @@ def _pages(grid: Grid) -> Iterator[Grid]:
 
 
 def _tabular(grid: Grid) -> Iterator[str]:
-    widths, sides = _widths(grid), ["r" if numeric else "l" for numeric in grid.numeric]
+    widths, sides = grid.widths, ["r" if numeric else "l" for numeric in grid.numeric]
     yield rf"\begin{{tabular}}{{@{{}}{''.join(sides) or 'l'}@{{}}}}"
     yield r"\toprule"
     if grid.spans:
@@ -167,19 +169,17 @@ def _tabular(grid: Grid) -> Iterator[str]:
             rules += rf"\cmidrule(lr){{{first + 1}-{first + span}}}" if group else ""
             first += span
         yield " & ".join(titles) + rf" \\ {rules}"
-    yield (
-        " & ".join(_cell(*parts, "b") for parts in zip(grid.headings, widths, sides, strict=True))
-        + r" \\"
-    )
+
+    def line(texts: list[str], anchor: str) -> str:
+        cells = (_cell(*parts, anchor) for parts in zip(texts, widths, sides, strict=True))
+        return " & ".join(cells) + r" \\"
+
+    yield line(grid.headings, "b")
     yield r"\midrule"
     for row in grid.rows:
-        cells = [true_minus(c) if side == "r" else c for c, side in zip(row, sides, strict=True)]
-        yield (
-            " & ".join(_cell(*parts, "t") for parts in zip(cells, widths, sides, strict=True))
-            + r" \\"
-        )
+        yield line([true_minus(c) if n else c for c, n in zip(row, grid.numeric, strict=True)], "t")
     yield r"\bottomrule"
-    yield r"\end{tabular}"
+    yield r"\end{tabular}%"
 
 
 def _cell(text: str, width: int, side: str, anchor: str) -> str:

@@ -148,12 +148,11 @@ def mishaps(rows: pd.DataFrame) -> list[Table]:
 
 def general(study: Study) -> Iterator[Block]:
     """The report of a suite that has none of its own."""
-    rows, unreferenced = study.rows, list(study.facts.get("unreferenced", ()))
+    rows, unreferenced = study.rows, _unreferenced(study)
     if unreferenced:
         yield Text(
-            f"No minimum was given for {numbers.listed(unreferenced)}. There the reference is the "
-            "best value that any solver reached, so “solved” means as good as the best, which may "
-            "not be a minimum.",
+            f"For {numbers.listed(unreferenced)}, the reference is the best value that any solver "
+            "reached. Where no minimum was given, “solved” means only as good as the best.",
             warning=True,
         )
     yield Heading("Problem by problem")
@@ -162,6 +161,14 @@ def general(study: Study) -> Iterator[Block]:
     yield Heading("Claims and cost")
     yield from claims(rows)
     yield from profiles(rows)
+
+
+def _unreferenced(study: Study) -> list[str]:
+    """The problems with no known minimum or, if the suite does not say, those that look so."""
+    if "unreferenced" in study.facts:
+        return list(study.facts["unreferenced"])
+    best = study.rows.groupby("problem", sort=False)[["fun", "minimum"]].min()
+    return list(best.index[best["fun"] == best["minimum"]])
 
 
 def _names(rows: pd.DataFrame, among: pd.DataFrame) -> dict[str, pd.Series]:
@@ -183,7 +190,7 @@ def _outcomes(rows: pd.DataFrame, unreferenced: list[str]) -> Table:
     }
     if unreferenced:
         about["Source"] = (
-            first["problem"].isin(unreferenced).map({True: "best reached", False: "given"})
+            first["problem"].isin(unreferenced).map({True: "best reached", False: "known"})
         )
     cells = pd.concat({"": pd.DataFrame(about), "Outcome": outcomes}, axis=1)
     tones = pd.DataFrame("", index=cells.index, columns=cells.columns)

@@ -83,6 +83,16 @@ def test_profiles_count_only_solved_runs_on_common_ground():
     assert "picky and absent" in block.caption
 
 
+def test_a_reference_that_is_only_the_best_value_is_pointed_out():
+    rows = ROWS.assign(
+        status="", reason="", minimum=ROWS["minimum"].mask(ROWS["problem"] == "2", 3)
+    )
+    for facts, named in ({}, "For 2,"), ({"unreferenced": ["0", "1"]}, "For 0 and 1,"):
+        assert next(overview.general(Study("custom", "", rows, facts))).text.startswith(named)
+    known = Study("custom", "", rows, {"unreferenced": []})
+    assert next(overview.general(known)).text == "Problem by problem"
+
+
 runs = st.lists(st.tuples(st.sampled_from(OUTCOMES), st.integers(0, 50)), max_size=5)
 
 
