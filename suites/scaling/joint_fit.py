@@ -5,6 +5,7 @@ four coefficients are random, which with the error makes 11 variance parameters.
 three covariates, the marker's current value and five baseline splines.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,10 +14,16 @@ from suites.case import NEAR_LOG_LIKELIHOOD, Problem, Truth
 from suites.joint.design import Marker, Survival
 from suites.joint.estimation import two_stage_start
 from suites.joint.model import JointModel
-from suites.scaling.cohort import Cohort, natural_spline, simulate
+from suites.scaling.cohort import COVARIATE_MEANS, Cohort, natural_spline, simulate
 
 KNOTS = (5.0, 15.0)
 NODES = 3
+
+COVARIATE_EFFECTS = np.array(
+    [[3.0, 1.5, 3.0, 5.0], [-1.5, -0.8, -1.5, -2.5], [-0.2, -0.1, -0.2, -0.3]]
+)
+"""Added to the cohort's marker, a row per covariate. Without them twelve fixed effects are truly
+zero, where the published algorithm's relative differences are noise and it never converges."""
 
 
 def cohort_model(cohort: Cohort, nodes: int = NODES) -> JointModel:
@@ -31,6 +38,9 @@ def cohort_model(cohort: Cohort, nodes: int = NODES) -> JointModel:
 
 
 def build(subjects: int, rng: np.random.Generator, analytic: bool) -> tuple[Problem, Truth]:
-    model = cohort_model(simulate(subjects, rng))
+    cohort = simulate(subjects, rng)
+    effects = (cohort.covariates - COVARIATE_MEANS)[cohort.subject] @ COVARIATE_EFFECTS
+    shift = np.sum(effects * natural_spline(cohort.time, KNOTS), axis=1)
+    model = cohort_model(replace(cohort, marker=cohort.marker + shift))
     problem = Problem(model.objective, two_stage_start(model), model.gradient if analytic else None)
     return problem, Truth(model.objective, None, near=NEAR_LOG_LIKELIHOOD)
