@@ -76,6 +76,10 @@ class Gate:
         """The nearest point of the box."""
         return np.minimum(np.maximum(x, self.lower), self.upper) if self.bounded else x
 
+    def room(self, x: Array) -> tuple[Array, Array] | None:
+        """How far each parameter may move down (negative) and up, if there are bounds."""
+        return (self.lower - x, self.upper - x) if self.bounded else None
+
     def point(self, x: Array) -> Point:
         """One evaluation, with the point where it really took place."""
         x = self.inside(x)

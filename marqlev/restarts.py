@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from marqlev.arrays import Array
+from marqlev.arrays import TINY, Array
 from marqlev.fit import guarded, log
 from marqlev.gate import Gate, Point
 from marqlev.verdict import Ending, Verdict
@@ -26,26 +26,37 @@ def with_restarts(
 ) -> Verdict:
     """The lowest result of up to `restarts + 1` runs.
 
-    `run(x, last)` is one run from x. Unless it is the last, it may give up early.
+    `run(x, patient)` is one run from x. Without patience it gives up early on a likely runaway. If
+    such a run is still the lowest at the end, it is taken up again, so that restarts never lose.
     """
     kept = latest = guarded(gate, lambda: run(gate.start, restarts == 0))
-    if restarts == 0 or gate.start.size == 0:
+    if restarts == 0 or kept.success or gate.start.size == 0:
         return kept
     generator = np.random.default_rng(seed)
-    for remaining in reversed(range(restarts)):
-        if kept.success or latest.ending in FINAL:
-            break
+
+    def again(start: Callable[[], Array], patient: bool) -> Verdict:
         log.info("restarting after %s", latest.ending.status)
         gate.best = Point(gate.start, math.inf)
-        latest = guarded(gate, lambda last=not remaining: run(_next_start(gate, generator), last))  # type: ignore[misc]
-        margin = SAME_VALUE * abs(latest.point.value) if latest.success else 0.0
-        if latest.point.value - margin < kept.point.value or (
-            latest.success and latest.point.value == kept.point.value
-        ):
-            kept = latest
-        elif latest.ending in (Ending.MAXFEV, Ending.CALLBACK):
-            kept = replace(kept, ending=latest.ending, suspects=None)
+        return guarded(gate, lambda: run(start(), patient))
+
+    for _ in range(restarts):
+        if kept.success or latest.ending in FINAL:
+            break
+        latest = again(lambda: _next_start(gate, generator), patient=False)
+        kept = _lower(kept, latest)
+    if kept.ending is Ending.RUNAWAY and latest.ending not in FINAL:
+        latest = again(lambda: kept.point.x, patient=True)
+        # A run from the valley's far end has too little history to see that it is in one.
+        further = replace(kept, point=latest.point, gradient=latest.gradient)
+        kept = _lower(kept, latest if latest.success else further)
+    if latest.ending in (Ending.MAXFEV, Ending.CALLBACK):
+        return replace(kept, ending=latest.ending, suspects=None)
     return kept
+
+
+def _lower(kept: Verdict, latest: Verdict) -> Verdict:
+    margin = SAME_VALUE * abs(latest.point.value) + TINY if latest.success else 0.0
+    return latest if latest.point.value - margin < kept.point.value else kept
 
 
 def _next_start(gate: Gate, generator: np.random.Generator) -> Array:

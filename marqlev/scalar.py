@@ -101,10 +101,10 @@ def minimize(
         raise ValueError("bounds need method='robust': the published algorithm has none")
     journal = Journal(parameters, sign=sign, callback=callback, progress=progress)
 
-    def run(x: Array, last: bool) -> Verdict:
+    def run(x: Array, patient: bool) -> Verdict:
         if method == "classic":
             return classic.run(gate, journal, x, maxiter, thresholds, in_rdm)
-        return robust.run(gate, journal, x, maxiter, thresholds, patient=last)
+        return robust.run(gate, journal, x, maxiter, thresholds, patient=patient)
 
     with (
         Gate.open(

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from marqlev.arrays import Array, Mask
-from marqlev.gate import Point
+from marqlev.gate import Gate, Point
 from marqlev.path import Path
 from marqlev.robust.diagnosis import diagnose
 from marqlev.robust.evidence import Doubt, Finding, inspect
 from marqlev.robust.goal import FTOL, NOISE_MARGIN, Goal, at_flat_zero, rdm
 from marqlev.robust.model import Model
+from marqlev.robust.probes import SHORT
 from marqlev.robust.search import Trust, escape, moved, search
 from marqlev.robust.surveyor import NOTABLE, Surveyor
 from marqlev.robust.trail import Trail
@@ -58,12 +59,8 @@ class Descent:
                     np.abs(model.curvature.diagonal())[:4] / model.gauge.noise,
                 )
             if not settled:
-                if trail.spent:
-                    return self._verdict(Ending.MAXITER)
-                if (
-                    runaways := trail.runaways(self.surveyor.least_sizes, path.newton.decrease)
-                ).any():
-                    return self._verdict(Ending.RUNAWAY, runaways)
+                if cut := trail.cut(self.surveyor.least_sizes, path.newton.decrease):
+                    return self._verdict(*cut)
                 if self.creeping < CREEP and self._step(path):
                     continue
             if model.age:
@@ -76,7 +73,8 @@ class Descent:
             self.finding = inspect(self.gate, model, path.newton.decrease * near, flat_zero=flat)
             if DEBUG:
                 print("   ", self.finding.doubt, near)
-            if near and self.finding.doubt is None and not self._bettered():
+            lowest = self.gate.best.value >= 0 if flat else not self._bettered()
+            if near and lowest and self.finding.doubt is None:
                 return self._converged(flat)
             if self._bettered() and not trail.spent and self.creeping < 2 * CREEP:
                 self._move(self.gate.best, full=True)
@@ -86,9 +84,8 @@ class Descent:
                 return self._verdict(*diagnose(self.surveyor, model, self.finding, trail))
 
     def _path(self, slope: Array) -> Path:
-        model, gate = self.model, self.gate
-        frame, x = model.frame, model.point.x
-        room = (gate.lower - x, gate.upper - x) if gate.bounded else None
+        model, frame = self.model, self.model.frame
+        room = self.gate.room(model.point.x)
         return Path(frame.axes, frame.spread, frame.mix @ slope, model.gauge.sizes, room)
 
     def _step(self, path: Path) -> bool:
@@ -99,6 +96,7 @@ class Descent:
             self.trail.change = Change(0.0, 0.0)
             return False
         point, self.trust = found
+        self.surveyor.short = min(SHORT, K("SHARE", 0.03) * self.trust.reach)
         size = len(point.x)
         self._move(point, full=size <= SMALL or model.age + 1 >= size / PERIOD)
         return True
@@ -172,12 +170,7 @@ class Descent:
         if model.held.any():
             bound = np.where(model.gradient > 0, gate.lower, gate.upper)
             change = np.where(model.held, bound - point.x, change)
-        if not self.trail.spent and (point.x + change != point.x).any():
-            last = moved(gate, point.x, change)
-            if last.value <= min(
-                point.value + self.slack * model.gauge.noise, self.trail.points[0].value
-            ):
-                self.trail.append(point := last)
+        point = polished(gate, self.trail, point, change, model.gauge.noise)
         axes = model.frame_without(
             model.held | (point.x == gate.lower) | (point.x == gate.upper)
         ).axes
@@ -190,11 +183,20 @@ class Descent:
             change=self.trail.change,
         )
 
-    slack = 3.0
-
     def _verdict(self, ending: Ending, suspects: Mask | None = None) -> Verdict:
         model, best = self.model, self.gate.best
         known = ending is Ending.MAXITER and model.frame.downhill is None
         distance = rdm(self._path(model.slope)) if known else math.nan
         gradient = model.gradient_at(best.x)
         return Verdict(ending, best, gradient, None, suspects, distance, self.trail.change)
+
+
+def polished(gate: Gate, trail: Trail, point: Point, change: Array, noise: float) -> Point:
+    """The point after a last Newton step, whose gain may well be too small for F to show."""
+    if trail.spent or (point.x + change == point.x).all() or gate.nfev >= gate.maxfev:
+        return point
+    last = moved(gate, point.x, change)
+    if last.value > min(point.value + 3 * noise, trail.points[0].value):
+        return point
+    trail.append(last)
+    return last

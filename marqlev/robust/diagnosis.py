@@ -10,11 +10,9 @@ from marqlev.robust.evidence import Doubt, Finding
 from marqlev.robust.model import Model
 from marqlev.robust.probes import CLEAR, Probes, crossed
 from marqlev.robust.surveyor import Surveyor
-from marqlev.robust.trail import Trail
+from marqlev.robust.trail import LEVEL, Trail
 from marqlev.verdict import Ending
 
-LEVEL = 0.01
-"""F has levelled off if a parameter's last doubling gained under this share of F and of its fall."""
 MAIN, TRACE = 0.3, 0.01
 """Shares of a direction: enough to make a suspect, and enough if the effect on F is as large."""
 OUTWARD, INWARD = 4.0, 1e-3

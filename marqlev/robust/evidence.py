@@ -25,6 +25,8 @@ FAINT = CLEAR / 10
 """A bend below this many times the noise is no evidence of curvature."""
 MISMATCH = 1.3
 """How far the two curvatures may differ. A kink gives a factor of 3, and a quartic 9."""
+CROSS_MARGIN = 5.0
+"""The least eigenvalue must be this many times the error in the cross terms."""
 INSIDE = 0.25
 """The Newton step must end within this share of each outer difference."""
 
@@ -74,7 +76,8 @@ def inspect(gate: Gate, model: Model, decrease: float, *, flat_zero: bool = Fals
     ratio = (outer.axes @ model.dual).diagonal()
     agreement = outer.bend / (bend * ratio**2)
     curved = free & ~flat
-    if flat_zero and not flat.any() and (np.abs(outer.slope) < outer.bend / 2)[free].all():
+    walled = (np.abs(outer.slope) < outer.bend / 2) & (agreement > 1 / MISMATCH) & ~flat
+    if flat_zero and walled[free].all():
         return Finding(None, model.axes[:0], model.slope)
     soft = curved & (agreement > MISMATCH) & np.isfinite(outer.bend)
     if flat.any() or soft.any():
@@ -86,11 +89,16 @@ def inspect(gate: Gate, model: Model, decrease: float, *, flat_zero: bool = Fals
     wrong_way = model.held & (outer.slope * ratio * model.slope <= 0)
     if (sloping := wrong_way | (free & (np.abs(outer.slope) > INSIDE * outer.bend))).any():
         return doubting(Doubt.SLOPING, sloping)
+    # In a curved valley the cross terms err by the root of what the bends gain from its quartic.
+    quartic = np.maximum(np.abs(agreement - 1) - 6 * model.gauge.noise / np.abs(bend), 0)
+    error = math.sqrt(float((quartic / np.maximum(ratio**2 - 1, 1))[curved].sum()))
+    if (skewed := _skewed(model, curved, min(CROSS_MARGIN * error, 0.7))).size:
+        return Finding(Doubt.SKEWED, skewed, model.slope)
     slope = model.slope if gate.has_jac else richardson(model.probes, outer, ratio)
     return Finding(None, model.axes[:0], slope)
 
 
-def _skewed(model: Model, chosen: Mask) -> Array:
+def _skewed(model: Model, chosen: Mask, error: float = 0.0) -> Array:
     """Directions among the chosen axes whose curvature is negative, or small beside theirs."""
     block = model.curvature[np.ix_(chosen, chosen)]
     scale = 1 / np.sqrt(np.abs(block.diagonal()))
@@ -98,4 +106,4 @@ def _skewed(model: Model, chosen: Mask) -> Array:
     # Axes beside a bound cannot be whitened, so there the noise alone sets the limit.
     least = FAINT * model.gauge.noise * float(np.square(scale).max(initial=0))
     bound = math.sqrt(least / FAINT) if not model.probes.central[chosen].all() else WHITE
-    return (vectors[values < max(least, min(bound, WHITE))] * scale) @ model.axes[chosen]
+    return (vectors[values < max(least, error, min(bound, WHITE))] * scale) @ model.axes[chosen]

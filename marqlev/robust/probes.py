@@ -36,6 +36,8 @@ class Gauge:
     aim: float
     """The bend at which truncation and noise spoil the gradient about equally."""
 
+    short: float = SHORT
+
     def lengths(self, axes: Array) -> Array:
         return np.abs(axes / self.sizes).max(axis=1, initial=TINY)
 
@@ -52,7 +54,7 @@ class Gauge:
         # Far from a minimum, a steep and straight axis has nothing to gain by growing.
         to_clear[slope > CLEAR * (self.aim + CLEAR * noise)] = 0
         return np.minimum(
-            np.minimum(to_aim, np.maximum(to_clear, SHORT / lengths)), longest / lengths
+            np.minimum(to_aim, np.maximum(to_clear, self.short / lengths)), longest / lengths
         )
 
 

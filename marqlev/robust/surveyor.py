@@ -46,6 +46,8 @@ class Surveyor:
         self.noise = 0.0
         """As measured, where that is notably above rounding error."""
         self.noise_taken_at = 0.0
+        self.short = SHORT
+        """Differences stay well within the lengths over which the model has been holding."""
         self.fine = False
         """Keep differences as short as the noise allows, since longer ones proved misleading."""
 
@@ -59,7 +61,7 @@ class Surveyor:
         level = max(rounding, self.noise)
         balanced = 30 * math.cbrt(level) ** 2 * math.cbrt(abs(point.value))
         aim = max(0.0 if self.fine else balanced, 10 * CLEAR * level)
-        return Gauge(self.sizes(point.x), level, aim)
+        return Gauge(self.sizes(point.x), level, aim, self.short)
 
     def listen(self, point: Point, model: Model | None = None) -> bool:
         """Measure the noise, and say whether it is notably worse than was thought.
@@ -164,7 +166,7 @@ class Surveyor:
         def ideal(axes: Array) -> Array:
             # These axes have a bend of 1.
             lengths = gauge.lengths(axes)
-            short = np.maximum(SHORT / lengths, math.sqrt(2 * CLEAR * gauge.noise))
+            short = np.maximum(gauge.short / lengths, math.sqrt(2 * CLEAR * gauge.noise))
             factors = np.minimum(
                 np.minimum(math.sqrt(gauge.aim) or np.inf, short), LONGEST / lengths
             )

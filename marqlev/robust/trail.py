@@ -6,13 +6,15 @@ import numpy as np
 
 from marqlev.arrays import Array, Mask
 from marqlev.gate import Point
-from marqlev.verdict import Change
+from marqlev.verdict import Change, Ending
 
 ESCAPE = 1e40
 """A parameter that has grown by this factor is not coming back."""
 LOOK_EVERY = 4
-PATIENT, HASTY = 1e-8, 1e-4
-"""The gain, relative to F, under which a parameter's doubling ends a last run, and any other."""
+LONG_RUN = 100
+"""A run that is still heading outwards after this many iterations is diverging, not merely slow."""
+LEVEL, SPENT = 1e-2, 1e-8
+"""Shares of F gained by a parameter's last doubling: F has levelled off, and has no more to give."""
 
 
 class Trail:
@@ -41,15 +43,16 @@ class Trail:
         doubled = (magnitudes[levelled] < magnitudes[-1] / 2).any(axis=0)
         return np.asarray(doubled & (magnitudes[-1] > 2 * least_sizes))
 
-    def runaways(self, least_sizes: Array, promised: float) -> Mask:
-        """Parameters whose growth makes it hopeless to go on, given what the model still promises."""
+    def cut(self, least_sizes: Array, promised: float) -> tuple[Ending, Mask | None] | None:
+        """Why a run that has not arrived should end now, given the gain that it can expect."""
         x, value = self.points[-1]
+        if self.spent:
+            runaways = self.growing(least_sizes, LEVEL) & (self._maxiter >= LONG_RUN)
+            return (Ending.RUNAWAY, runaways) if runaways.any() else (Ending.MAXITER, None)
         if len(self.points) % LOOK_EVERY:
-            return np.zeros(len(x), dtype=bool)
-        escaped = np.abs(x) > ESCAPE * np.where(least_sizes > 0, least_sizes, 1.0)
-        level = PATIENT if self._patient else HASTY
-        return (
-            escaped | self.growing(least_sizes, level)
-            if promised <= level * abs(value)
-            else escaped
-        )
+            return None
+        runaways = np.abs(x) > ESCAPE * np.where(least_sizes > 0, least_sizes, 1.0)
+        level = SPENT if self._patient else LEVEL
+        if promised <= level * abs(value):
+            runaways |= self.growing(least_sizes, level)
+        return (Ending.RUNAWAY, runaways) if runaways.any() else None

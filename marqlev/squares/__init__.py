@@ -44,7 +44,7 @@ def least_squares(
     xtol: float = 0.0,
     gtol: float = 0.0,
     x_scale: Any = None,
-    initial_step: float | None = None,
+    initial_step: float = 1.0,
     callback: Callback | None = None,
     progress: bool = False,
     blas_threads: int | None = 1,
@@ -85,7 +85,7 @@ def least_squares(
         checks.positive("ftol", ftol, or_zero=True),
         checks.positive("xtol", xtol, or_zero=True),
         checks.positive("gtol", gtol, or_zero=True),
-        None if initial_step is None else checks.positive("initial_step", initial_step),
+        checks.positive("initial_step", initial_step),
         None if x_scale is None else _read_scale(x_scale, parameters),
     )
     maxiter = checks.count("maxiter", maxiter, 0)
@@ -96,9 +96,9 @@ def least_squares(
     def record(point: Point) -> None:
         journal.record(point, gate.nfev)
 
-    def run(x: Array, last: bool) -> Verdict:
+    def run(x: Array, patient: bool) -> Verdict:
         starts.append(gate.point(x))
-        trail = Trail(starts[-1], maxiter, record, patient=last)
+        trail = Trail(starts[-1], maxiter, record, patient=patient)
         return needless(starts[-1]) or descend(gate, trail, options)
 
     with (
@@ -110,7 +110,7 @@ def least_squares(
         verdict = with_restarts(gate, run, restarts, seed)
         vector = gate.recall(verdict.point)
         dof = gate.count - len(gate.start)
-        if verdict.cov is not None and verdict.jacobian is not None:
+        if verdict.ending is Ending.OPTIMUM and verdict.jacobian is not None:
             variance = 1.0 if absolute_sigma else verdict.point.value / dof if dof > 0 else None
             inside = (gate.lower < verdict.point.x) & (verdict.point.x < gate.upper)
             verdict = replace(

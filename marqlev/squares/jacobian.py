@@ -30,12 +30,12 @@ class Differencer:
 
     def __init__(self, gate: SquaresGate, surveyor: Surveyor) -> None:
         self.gate, self.surveyor = gate, surveyor
-        self.norms: Array | None = None
+        self.norms = np.empty(0)
 
     def columns(self, x: Array, residuals: Array, *, central: bool = False) -> Array:
         """The Jacobian transposed: a row for each parameter. An undefined one is zero."""
         size, sizes = math.sqrt(residuals @ residuals), self.surveyor.sizes(x)
-        first = self.norms is None
+        first = not self.norms.size
         unknown = (self.surveyor.least_sizes == 0) & (x == 0) if first else None
         if self.gate.has_jac:
             columns = self.gate.jacobian(x).T
@@ -54,7 +54,6 @@ class Differencer:
                     break
                 lengths[wrong] = ideal[wrong]
                 columns[wrong] = take(x, residuals, wrong, lengths[wrong])
-        assert self.norms is not None
         if unknown is not None and unknown.any():
             # A start of zero takes as its size the change that would matter as much as the residuals.
             felt = unknown & (self.norms > 0)
@@ -62,7 +61,6 @@ class Differencer:
         return columns
 
     def _ideal(self, x: Array, size: float, sizes: Array, central: bool) -> Array:
-        assert self.norms is not None
         terms = np.sort(self.norms * np.abs(x))
         measured = self.surveyor.noise * math.sqrt(self.gate.count) / (2 * size + TINY)
         noise = max(EPS * (size + terms[-1]), measured)

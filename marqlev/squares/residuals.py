@@ -116,11 +116,14 @@ class SquaresGate(Gate):
     def jacobian(self, x: Array) -> Array:
         return self._checked(self._call("jac", x))
 
+    def jacobians(self, points: Iterable[Array], size: int) -> Iterator[Array]:
+        return (self._checked(rows) for _, rows in self._map("jac", points, size))
+
     def gradients(self, points: Iterable[Array], size: int) -> Array:
         kept = list(points)
         vectors = list(self.vectors(kept, size))
-        pairs = zip(self._map("jac", kept, size), vectors, strict=True)
-        return np.array([2 * residuals @ self._checked(rows) for (_, rows), residuals in pairs])
+        pairs = zip(self.jacobians(kept, size), vectors, strict=True)
+        return np.array([2 * residuals @ rows for rows, residuals in pairs])
 
     def _checked(self, jacobian: Array) -> Array:
         if len(jacobian) != self.count:

@@ -1,0 +1,123 @@
+"""Checking a stationary point of a sum of squares from the residuals themselves.
+
+Half the Hessian is J'J + sum r_i r_i''. Differencing the residuals gives the two terms apart, and
+free of the quartic that a curved valley adds to differences of their sum of squares. So this check
+is both cheaper and sharper than the general one. It only ever says yes: any doubt goes to that one.
+"""
+
+import math
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from marqlev.arrays import TINY, Array
+from marqlev.linalg import eigh
+from marqlev.robust.evidence import INSIDE, WHITE
+from marqlev.robust.probes import CLEAR, LONGEST, SHORT, placed
+from marqlev.squares.linear import Linear
+from marqlev.squares.residuals import SquaresGate
+
+AGREEMENT = 0.1
+"""How far a longer, central J may stray from the one in hand, in the basis that it whitened."""
+MOST_CURVATURE = 100.0
+"""A second term this many times the first smells of a kink."""
+
+
+class Certificate(NamedTuple):
+    change: Array
+    """Newton's step, with the whole Hessian."""
+    decrease: float
+
+
+def certify(gate: SquaresGate, linear: Linear) -> Certificate | None:
+    """Evidence that a minimum lies one small Newton step away, or None."""
+    (x, value), residuals, gauge, path = linear.point, linear.residuals, linear.gauge, linear.path
+    size = len(path.axes)
+    if not 0 < size == np.count_nonzero(~linear.held) or not _firmly_held(gate, linear):
+        return None
+    # Each axis has a bend of 1, so `scales` squared are the bends that should be found.
+    lengths, clear = gauge.lengths(path.axes), math.sqrt(CLEAR * gauge.noise)
+    scales = np.minimum(math.sqrt(gauge.aim), np.maximum(SHORT / 10 / lengths, clear))
+    if not (scales > 0).all() or (scales * lengths > LONGEST).any():
+        return None
+    wanted = path.axes * scales[:, None]
+    axes, central = placed(gate, x, wanted, margin=2.0)
+    if not central.all() or (gauge.lengths(axes) < 0.9 * scales * lengths).any():
+        return None
+
+    # At the minimum the residuals will have lost their part in the span of J.
+    remainder = residuals - linear.basis @ path.slopes / 2
+    first = np.empty((size, len(residuals)))
+    ahead, second, bends = np.empty(size), np.empty((size, size)), np.empty(size)
+    vectors = gate.vectors(chain.from_iterable((x + axis, x - axis) for axis in axes), 2 * size)
+    for index, vector in enumerate(vectors):
+        forth, back = vector - residuals, next(vectors) - residuals
+        first[index], bent = (forth - back) / (2 * scales[index]), forth + back
+        ahead[index], second[index, index], bends[index] = (
+            remainder @ forth,
+            remainder @ bent,
+            bent @ bent,
+        )
+    if not np.abs(first @ linear.basis - np.eye(size)).max() < AGREEMENT / math.sqrt(size):
+        return None
+    gram = 2 * first @ first.T
+    if not np.abs(gram - np.eye(size)).max() < AGREEMENT:
+        return None
+
+    _fill_cross_terms(gate, linear, axes, remainder, ahead, second)
+    hessian = gram + 2 * second / scales / scales[:, None]
+    if not math.isfinite(hessian.sum()):
+        return None
+    values, directions = eigh(hessian)
+    if (
+        not WHITE + math.sqrt(size) * 10 * gauge.noise / scales.min() ** 2
+        < values[0]
+        <= values[-1]
+        < MOST_CURVATURE
+    ):
+        return None
+    slopes = 2 * first @ residuals
+    weights = -((directions @ slopes) / values) @ directions
+    decrease = -float(weights @ slopes) / 2
+    # Kantorovich: over the Newton step, J must change by only a small share of itself.
+    turning = np.sqrt(2 * bends) / scales**2
+    if (
+        not np.abs(weights) @ turning < INSIDE * min(values[0], 1)
+        or gate.best.value < value - 2 * decrease - CLEAR * gauge.noise - TINY
+    ):
+        return None
+    return Certificate((weights / scales) @ axes, decrease)
+
+
+def _firmly_held(gate: SquaresGate, linear: Linear) -> bool:
+    """Whether F really rises on leaving each bound, at nearly the rate that J says."""
+    if not linear.held.any():
+        return True
+    (x, value), gauge, held = linear.point, linear.gauge, linear.held
+    lengths = np.minimum(gauge.aim / np.abs(linear.gradient), SHORT * gauge.sizes)
+    inward = gate.inside(x + np.diag(np.sign(linear.gradient) * lengths)[held])
+    expected = (inward - x) @ linear.gradient
+    rises = gate.values(inward, len(inward)) - value
+    return bool(
+        ((expected > CLEAR * gauge.noise) & (np.abs(rises / expected - 1) < AGREEMENT)).all()
+    )
+
+
+def _fill_cross_terms(
+    gate: SquaresGate, linear: Linear, axes: Array, remainder: Array, ahead: Array, second: Array
+) -> None:
+    """sum r_i b_k' r_i'' b_l for each pair of axes, from the user's Jacobian if there is one."""
+    x, size = linear.point.x, len(axes)
+    if gate.has_jac and size > 3:
+        here = linear.columns @ remainder
+        mixed = np.array(
+            [axes @ (remainder @ rows - here) for rows in gate.jacobians(x + axes, size)]
+        )
+        second[:] = np.where(np.eye(size), second, (mixed + mixed.T) / 2)
+        return
+    pairs = [(row, column) for row in range(size) for column in range(row)]
+    corners = gate.vectors((x + axes[row] + axes[column] for row, column in pairs), len(pairs))
+    for vector, (row, column) in zip(corners, pairs, strict=True):
+        across = remainder @ (vector - linear.residuals) - ahead[row] - ahead[column]
+        second[row, column] = second[column, row] = across
