@@ -16,7 +16,7 @@ from itertools import groupby
 from reports.blocks import Table
 from reports.grid import COLUMN_GAP, NARROWEST_HEADING, WIDEST_CELL, Grid, true_minus
 
-TEXT_WIDTH, PAGE_WIDTH = 82, 124
+TEXT_WIDTH, PAGE_WIDTH = 82, 132
 """In characters: what fits between the margins, and in the smallest type on the paper."""
 
 PAGE_HEIGHT = 42

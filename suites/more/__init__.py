@@ -36,9 +36,11 @@ def _build(index: int, variant: str, replicate: int, seed: int) -> Posed:
     return VARIANTS[variant].pose(source, stream(seed, "more", source.name, variant, replicate))
 
 
-def _solvers(variant: str) -> tuple[str, ...]:
+def _solvers(variant: str, parameters: int) -> tuple[str, ...]:
     if variant == "values":
-        return SOLVERS
+        small = parameters <= simplex_options.SMALL
+        options = (name for name, v in simplex_options.VARIANTS.items() if small or v.any_size)
+        return (*OWN, *PEERS, *TIGHT, *options)
     if variant == "gradient":
         # Of the others, those that ignore the gradient would only repeat their runs on values.
         others = (name for name in PEERS + TIGHT if not re.search("nelder-mead|bobyqa", name))
@@ -53,7 +55,7 @@ def _plan(settings: Settings) -> Plan:
             partial(_build, index, name, replicate, settings.seed),
             name,
             replicate,
-            solvers=_solvers(name),
+            solvers=_solvers(name, source.x0.size),
         )
         for name, variant in VARIANTS.items()
         for replicate in range((settings.replicates or 1) if variant.seeded else 1)

@@ -49,6 +49,9 @@ def test_simplex_options_stay_out_of_the_standings(study):
     rows = study.rows.replace({"solver": {"bfgs-tight": simplex_options.SOLVERS[0]}})
     kept = more.contenders(replace(study, rows=rows)).rows
     assert set(kept["solver"]) == {"marqlev-classic", "l-bfgs-b"}
+    made = tables(replace(study, rows=rows))
+    assert len(made["simplex-options"].cells) == 1
+    assert len(made["variants"].cells) == 2
 
 
 @pytest.mark.parametrize("part", ["index < 1", "variant == 'noisy'", "solver == 'bfgs-tight'"])

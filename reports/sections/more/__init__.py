@@ -8,6 +8,7 @@ import pandas as pd
 from reports import overview
 from reports.blocks import Block, Heading, Text
 from reports.numbers import count, plural, significant
+from reports.sections import simplex_options
 from reports.sections.more import against_r, bias, survival
 from reports.study import Study
 from suites.case import Tolerance
@@ -35,6 +36,7 @@ def blocks(study: Study) -> Iterator[Block]:
             yield from bias.tables(rows)
         yield from _claims_and_cost(rows)
         yield from against_r.blocks(rows)
+    yield from simplex_options.blocks(study)
 
 
 def _set_up(study: Study) -> Iterator[Block]:

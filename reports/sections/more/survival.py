@@ -46,7 +46,7 @@ def _verdict(counts: dict[str, pd.DataFrame], name: str) -> Iterator[Text]:
 
 def _figure(counts: dict[str, pd.DataFrame], solvers: list[str]) -> Figure:
     height = 1.3 + 0.19 * len(solvers)
-    figure, (panels,) = canvas(8.2, height, ncols=len(counts), sharey=True, squeeze=False)
+    figure, (panels,) = canvas(8.8, height, ncols=len(counts), sharey=True, squeeze=False)
     seen = [o for o in OUTCOMES if any(outcomes[o].any() for outcomes in counts.values())]
     for axes, (title, outcomes) in zip(panels, counts.items(), strict=True):
         parts = outcomes[seen].reset_index(drop=True).dropna()
