@@ -149,4 +149,4 @@ def _traces(axes: Axes, runs: pd.DataFrame, at_start: float) -> None:
             axes.plot(values, "o-", markersize=3, color=colour(run.solver), label=plain(run.solver))
     axes.axhline(runs["minimum"].iloc[0], color=INK, linestyle="--", linewidth=0.8, label="minimum")
     axes.locator_params(axis="x", integer=True)
-    axes.legend()
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 0.06))

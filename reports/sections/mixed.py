@@ -149,7 +149,7 @@ def _times(study: Study) -> Table:
             [
                 solver,
                 judged(fixed(-run["fun"], 3), run["outcome"]),
-                f"{claimed(done).sum()} of {len(runs)}",
+                f"{claimed(done).sum()} of {(runs['outcome'] != 'skipped').sum()}",
                 count(done["nfev"].median()),
                 *(duration(one), duration(two), significant(one / two, 2)),
                 *muted(package, duration(first), duration(second), fixed(first / second, 2)),

@@ -6,12 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
+import marqlev
 from suites import mixed
 from suites.case import Settings
 from suites.data.panel import Panel
 from suites.mixed import published
 from suites.mixed.model import RandomIntercept
 
+R_ESTIMATES = [50.115306, 0.105505, 2.437181, 2.948887, -0.376437, 5.618332, 3.014500]
 PANEL = mixed.simulate(np.random.default_rng(1), subjects=12)
 MODEL = RandomIntercept(PANEL)
 SD = st.floats(0.5, 9) | st.floats(-9, -0.5)
@@ -63,8 +65,17 @@ def test_two_workers_need_two_cores(cores):
 
 def test_reference_on_the_real_data_is_what_r_finds(real_data):
     facts = mixed.plan(Settings(data=real_data)).facts
-    estimates = [50.115306, 0.105505, 2.437181, 2.948887, -0.376437, 5.618332, 3.014500]
     assert (facts["simulated"], facts["digest"]) == (False, published.DIGEST)
     assert facts["log_likelihood"] == pytest.approx(-6836.75409, abs=1e-5)
-    np.testing.assert_allclose(facts["estimates"], estimates, atol=2e-6)
+    np.testing.assert_allclose(facts["estimates"], R_ESTIMATES, atol=2e-6)
     np.testing.assert_allclose(facts["stderr"], published.STDERR, atol=5e-5)
+
+
+@pytest.mark.parametrize("method", ["robust", "classic"])
+def test_marqlev_matches_r_on_the_real_data(real_data, method):
+    for case in mixed.plan(Settings(data=real_data, quick=True)).cases:
+        problem, _ = case.build()
+        fit = marqlev.minimize(problem.fun, problem.x0, jac=problem.jac, method=method)
+        assert fit.success
+        np.testing.assert_allclose(np.append(fit.x[:5], abs(fit.x[5:])), R_ESTIMATES, rtol=1e-5)
+        np.testing.assert_allclose(fit.stderr, published.STDERR, rtol=0.01)
