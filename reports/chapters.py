@@ -1,7 +1,6 @@
 """What goes into a report, and in which order."""
 
-import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
 from importlib.util import find_spec
@@ -13,15 +12,13 @@ from reports.blocks import Block, Text
 from reports.folder import slug
 from reports.study import Study
 
-log = logging.getLogger("marqlev.report")
-
 
 @dataclass(frozen=True)
 class Chapter:
     name: str
     """Its anchor, and the start of its files' names."""
     title: str
-    blocks: Iterator[Block]
+    parts: Sequence[Iterable[Block]]
     """Made as they are read, so that one figure at a time is in memory."""
 
 
@@ -42,9 +39,9 @@ def contenders(study: Study) -> Study:
 
 def chapters(studies: Sequence[Study], run: Mapping[str, Any]) -> list[Chapter]:
     return [
-        Chapter("summary", "Summary", _opening([contenders(study) for study in studies])),
-        *(Chapter(study.suite, study.title, _body(study)) for study in studies),
-        Chapter("about", "Solvers, outcomes and settings", summary.appendix(studies, run)),
+        Chapter("summary", "Summary", [_opening([contenders(study) for study in studies])]),
+        *(Chapter(s.suite, s.title, [_body(s), overview.mishaps(s.rows)]) for s in studies),
+        Chapter("about", "Solvers, outcomes and settings", [summary.appendix(studies, run)]),
     ]
 
 
@@ -61,13 +58,5 @@ def _body(study: Study) -> Iterator[Block]:
         yield Text(
             f"Skipped: {study.skipped}" if study.skipped else "No job has run.", warning=True
         )
-        return
-    if (study.rows["outcome"] != "skipped").any():
-        try:
-            yield from getattr(section(study), "blocks", overview.general)(study)
-        except Exception as error:
-            # A night's results must not go unseen because one table cannot be made.
-            log.exception("Part of the report on %s could not be made", study.suite)
-            cause = f"{type(error).__name__}: {error}"
-            yield Text(f"The rest of this section could not be made ({cause}).", warning=True)
-    yield from overview.mishaps(study.rows)
+    elif (study.rows["outcome"] != "skipped").any():
+        yield from getattr(section(study), "blocks", overview.general)(study)

@@ -2,8 +2,9 @@
 
 import base64
 import io
+import logging
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
@@ -14,11 +15,13 @@ import pandas as pd
 
 from reports import latex, numbers, summary, text_tables
 from reports.blocks import Block, Figure, Heading, Table, Text
-from reports.chapters import chapters, contenders
+from reports.chapters import Chapter, chapters, contenders
 from reports.folder import encode, put, replace_files, slug
 from reports.grid import Grid, true_minus
 from reports.study import Study
 from reports.style import OUTCOME_COLOURS
+
+log = logging.getLogger(__name__)
 
 DOTS_PER_INCH = 200
 PIXELS_PER_INCH = 112
@@ -40,7 +43,7 @@ def write(studies: Sequence[Study], run: Mapping[str, Any], folder: Path) -> Pat
             "name": chapter.name,
             "title": chapter.title,
             "anchor": press.claim(chapter.name),
-            "blocks": [press.set(block, chapter.name) for block in chapter.blocks],
+            "blocks": list(press.chapter(chapter)),
         }
         for chapter in chapters(studies, run)
     ]
@@ -76,7 +79,19 @@ class _Press:
         self.taken.add(stem)
         return stem
 
-    def set(self, block: Block, chapter: str) -> dict[str, Any]:
+    def chapter(self, chapter: Chapter) -> Iterator[dict[str, Any]]:
+        for part in chapter.parts:
+            try:
+                for block in part:
+                    yield self._block(block, chapter.name)
+            except Exception as error:
+                # A night's results must not go unseen because one table cannot be made.
+                log.exception("Part of the report on %s could not be made", chapter.name)
+                cause = f"{type(error).__name__}: {error}"
+                apology = Text(f"The rest of this part could not be made ({cause}).", warning=True)
+                yield self._block(apology, chapter.name)
+
+    def _block(self, block: Block, chapter: str) -> dict[str, Any]:
         match block:
             case Heading():
                 shown = {"kind": "heading", "anchor": self.claim(f"{chapter} on {block.text}")}

@@ -16,9 +16,10 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 from reports import latex, output, overview, text_tables
-from reports.blocks import Table
+from reports.blocks import Figure, Table
 from reports.folder import LEDGER
 from reports.study import Study
+from reports.style import canvas
 
 HOSTILE = [
     "<script>alert(1)</script><img src=http://localhost:9/x>",
@@ -175,12 +176,20 @@ def test_a_run_without_one_success_still_has_a_report(outcome, tmp_path):
     assert "--quick" not in page
 
 
-def test_a_broken_section_costs_only_itself(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(overview, "profiles", lambda rows: 1 / 0)
-    page = output.write([study_of(["a"], ["bfgs"])], RUN, tmp_path).read_text()
-    assert "could not be made (ZeroDivisionError" in page
-    assert "ZeroDivisionError" in caplog.text
+def undrawable(rows):
+    figure, axes = canvas()
+    axes.set_title(r"$\nonsense$")
+    return [Figure("broken", "", figure)]
+
+
+@pytest.mark.parametrize("broken", [lambda rows: float("x"), undrawable])
+def test_a_broken_section_costs_only_itself(broken, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(overview, "profiles", broken)
+    page = output.write([study_of(list("abcd"), ["bfgs"])], RUN, tmp_path).read_text()
+    assert "could not be made (ValueError" in page
+    assert "ValueError" in caplog.text
     assert (tmp_path / "tables/custom-claims.csv").exists()
+    assert (tmp_path / "tables/custom-no-answer.csv").exists()
 
 
 def test_a_huge_run_gives_a_page_of_modest_size(tmp_path):
