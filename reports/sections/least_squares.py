@@ -129,7 +129,7 @@ def _curves(study: Study) -> Figure:
             _traces(trace, runs, float(np.sum((start - y) ** 2)))
         fit.set(title=f"{problem}: the fit", xlabel=x_name, ylabel=y_name)
         fit.legend()
-        trace.set(title=f"{problem}: the descent", xlabel="Iteration", ylabel="RSS", yscale="log")
+        trace.set(title=f"{problem}: the descent", xlabel="Iteration", ylabel="RSS")
     caption = (
         "The two examples of nls.lm, without Jacobians: the fitted curve, and the residual sum of "
         "squares at each iteration for the solvers that record it."
@@ -149,4 +149,7 @@ def _traces(axes: Axes, runs: pd.DataFrame, at_start: float) -> None:
             axes.plot(values, "o-", markersize=3, color=colour(run.solver), label=plain(run.solver))
     axes.axhline(runs["minimum"].iloc[0], color=INK, linestyle="--", linewidth=0.8, label="minimum")
     axes.locator_params(axis="x", integer=True)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 0.06))
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.set_ylim(top=high * (high / low) ** 0.25)  # room for the legend
+    axes.legend(loc="upper right")
