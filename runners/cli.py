@@ -24,6 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(2, f"error: {error}")
     except Halt as error:
         return _fail(1, f"error: {error}. {RESUME}")
+    except OSError as error:
+        return _fail(1, f"error: {error}")
     except KeyboardInterrupt:
         return _fail(130, f"interrupted. {RESUME if options.command is _run else ''}")
 

@@ -12,10 +12,12 @@ import secrets
 import signal
 import socket
 import subprocess
+import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import chdir, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -45,9 +47,9 @@ def private_ray(cores: int) -> Iterator[str]:
         with (
             patch.object(services, "start_api_server", lambda *_, **__: (None, None)),
             _scratch() as folder,
-            _sweeper(folder) as sweep_later,
+            _swept(folder) as current,
             _connected(
-                folder,
+                current,
                 address="local",
                 num_cpus=cores,
                 num_gpus=0,
@@ -57,7 +59,6 @@ def private_ray(cores: int) -> Iterator[str]:
                 _temp_dir=folder,
             ) as address,
         ):
-            sweep_later(_agents())
             yield address
 
 
@@ -96,7 +97,7 @@ def node_cores() -> list[int]:
 
 
 @contextmanager
-def _connected(folder: str, **options: Any) -> Iterator[str]:
+def _connected(folder: str | Path, **options: Any) -> Iterator[str]:
     import ray
 
     try:
@@ -115,31 +116,20 @@ def _connected(folder: str, **options: Any) -> Iterator[str]:
 
 
 @contextmanager
-def _sweeper(folder: str) -> Iterator[Callable[[list[int]], object]]:
-    """Ends the processes that it is told of and removes the folder, even after our `kill -9`."""
-    script = 'read pids; read _; kill -s KILL $pids; rm -rf "$0"'
-    with subprocess.Popen(
-        ["/bin/sh", "-c", script, folder],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        text=True,
-        start_new_session=True,
-    ) as shell:
-        yield lambda pids: print(*pids, file=shell.stdin, flush=True)
-
-
-def _agents() -> list[int]:
-    """Our raylet's agents. The rest of Ray dies with us, but they would linger for a minute."""
+def _swept(folder: str) -> Iterator[Path]:
+    """A folder to start Ray in. Afterwards no process is left there, even if we were killed."""
     import psutil  # Ray brings its own copy.
 
-    agents = []
-    for process in psutil.Process().children(recursive=True):
-        with suppress(psutil.Error):
-            program = " ".join(process.cmdline()[:3]).lower()
-            if "agent" in program and process.parent().name() == "raylet":
-                agents.append(process.pid)
-    return agents
+    current = Path(folder, "current").resolve()
+    current.mkdir()
+    with subprocess.Popen(
+        [sys.executable, "-P", Path(__file__).with_name("sweeper.py"), current],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        start_new_session=True,
+        env=os.environ | {"PYTHONPATH": str(Path(psutil.__file__).parents[1])},
+    ):
+        yield current
 
 
 def _scratch() -> tempfile.TemporaryDirectory[str]:

@@ -20,8 +20,9 @@ from runners.provenance import differences
 from runners.studies import CASE, tabulate
 
 JOB = [*CASE, "workers", "solver"]
-MERIT = {"solved": 5, "near": 4, "local": 3, "failed": 2, "timeout": 1, "error": 1, "false": 0}
-"""A false claim is worse than no answer. `skipped` is judged apart."""
+MERIT = {"solved": 5, "near": 4, "local": 3, "failed": 2, "skipped": 2}
+MERIT |= {"timeout": 1, "error": 1, "false": 0}
+"""A false claim is worse than no answer."""
 EVALUATIONS_LIMIT = 1.1
 TIME_LIMIT = 2.0
 LEAST_DELAY = 1.0
@@ -108,7 +109,7 @@ def _is_worse(pair: pd.Series) -> bool:
     old, new = pair["outcome_old"], pair["outcome_new"]
     if new == "timeout" and TIME_LIMIT * pair["seconds_old"] > pair["seconds_new"]:
         return False  # It was close to the limit already.
-    return MERIT.get(new, MERIT["failed"]) < MERIT.get(old, MERIT["error"])
+    return MERIT[new] < MERIT[old]
 
 
 def _costs(pairs: pd.DataFrame) -> Iterator[Cost]:

@@ -136,7 +136,7 @@ def warm_up(name: str) -> None:
     """Have a built-in solver load, on a toy problem, whatever it loads at its first call."""
     if solver := available().get(name):
         box = (np.full(2, -2.0), np.full(2, 2.0))
-        toy = Problem(lambda x: float(x @ x) + 1, np.ones(2), box=box, maxiter=3, maxfev=30)
+        toy = Problem(lambda x: float(x @ x) + 1, np.ones(2), box=box, maxiter=1, maxfev=30)
         for problem in (toy, replace(toy, residuals=lambda x: np.append(x, 1.0))):
             with suppress(Exception), warnings.catch_warnings(action="ignore"):
                 solver.solve(problem, Allowance())

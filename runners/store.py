@@ -228,7 +228,9 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
         try:
             _verify(database, path)
         except (sqlite3.Error, ValueError) as error:
-            raise Refusal(f"{path} is damaged ({error}), and was left as it is") from error
+            raise Refusal(
+                f"{path} is damaged or unreadable ({error}), and was left as it is"
+            ) from error
         yield database
 
 

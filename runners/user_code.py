@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -112,7 +113,14 @@ def _listen() -> None:
 
 
 class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: io.BytesIO, modules: set[str]) -> None:
+        super().__init__(file)
+        self.modules = modules
+
     def reducer_override(self, value: Any) -> Any:
+        home = getattr(value, "__name__" if isinstance(value, ModuleType) else "__module__", None)
+        if isinstance(home, str) and home in sys.modules:
+            self.modules.add(home)
         if isinstance(value, type(_listen)) and value.__module__ not in sys.modules:
             return _cached, (value.__wrapped__, value.cache_parameters())  # Else sent by name.
         return super().reducer_override(value)
@@ -122,9 +130,10 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callabl
     return lru_cache(**parameters)(function)
 
 
-def dumps(value: Any) -> bytes:
+def dumps(value: Any, modules: set[str] | None = None) -> bytes:
+    """The pickle. `modules` gains the names of those that loading it will import."""
     file = io.BytesIO()
-    _Pickler(file).dump(value)
+    _Pickler(file, set() if modules is None else modules).dump(value)
     return file.getvalue()
 
 
@@ -153,10 +162,18 @@ class Parcel:
             sys.path.append(self.folder)
         with suppress(OSError):
             os.chdir(self.directory)
-        return pickle.loads(self._sealed())
-
-    def _sealed(self) -> bytes:
-        return self.content if isinstance(self.content, bytes) else dumps(self.content)
+        return pickle.loads(
+            self.content if isinstance(self.content, bytes) else dumps(self.content)
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Parcel, (self._sealed(), self.folder, self.directory)
+        modules: set[str] = set()
+        return _delivered, (dumps(self.content, modules), self.folder, self.directory, modules)
+
+
+def _delivered(content: bytes, folder: str, directory: str, modules: set[str]) -> Parcel:
+    """Import on arrival, so that no job's timeout pays for it."""
+    for name in modules:
+        with suppress(Exception):  # The job that needs it will say what is wrong.
+            import_module(name)
+    return Parcel(content, folder, directory)

@@ -27,6 +27,7 @@ def main(descriptor: int) -> None:
     os.set_inheritable(descriptor, False)
     connection = Connection(descriptor)
     tempfile.tempdir = tempfile.mkdtemp(prefix="marqlev-")
+    os.chdir(tempfile.tempdir)
     subprocess.Popen(["/bin/sh", "-c", _GUARD, tempfile.tempdir])
     os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
     with suppress(EOFError, ConnectionError):

@@ -1,3 +1,4 @@
+import pickle
 import sys
 from pathlib import Path
 
@@ -142,6 +143,14 @@ def test_a_users_file_may_have_the_name_of_one_of_our_packages(marqlev, stored):
     assert marqlev("run --problems suites.py --solvers bfgs,suites:stay")[0] == 0
     assert list(stored()["outcome"]) == ["solved", "false"]
     assert sys.modules["suites"] is suites
+
+
+def test_a_worker_imports_what_a_problem_needs_before_the_job_begins(marqlev, monkeypatch):
+    write("import colorsys\nPROBLEMS = [good | dict(fun=lambda x: colorsys.ONE_THIRD)]")
+    sent = pickle.dumps(read_problems(Path("mine.py")).plan(Settings()).cases[0])
+    monkeypatch.delitem(sys.modules, "colorsys")
+    pickle.loads(sent)
+    assert "colorsys" in sys.modules
 
 
 def test_names_stay_text(marqlev):
