@@ -37,7 +37,8 @@ class Chart(Evaluator):
         h, g = region.constraints(x)
         normals = slopes(self._constraints, x, scale, outer.lower, outer.upper)
         steepness = np.linalg.norm(normals, axis=1)
-        near = np.flatnonzero(np.append(np.zeros(h.size), g) <= TOUCHING * steepness)
+        self.far = np.append(np.zeros(h.size), g) > TOUCHING * steepness
+        near = np.flatnonzero(~self.far)
         self.rows = near[independent_rows(normals[near])]
         self.active = self.rows[self.rows >= h.size]
 
@@ -90,7 +91,9 @@ class Chart(Evaluator):
                 inverse = inverse + np.outer(step - change, step @ inverse) / (step @ change)
             x, error = trial, left
         reached = np.linalg.norm(error) <= SOLVED * (1 + np.linalg.norm(x / self.region.scale))
-        return x if reached and self.region.feasible(x) else None
+        # Within `feasibility` of an inequality lie values that no later chart could match.
+        clear = not self.far.any() or (self._constraints(x)[self.far] >= 0).all()
+        return x if reached and clear and self.region.feasible(x) else None
 
     def map(self, name: str, points: Iterable[Any], size: int) -> Iterator[float]:
         places = [self._points.setdefault(y.tobytes(), self._solve(y)) for y in points]

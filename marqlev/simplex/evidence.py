@@ -10,15 +10,20 @@ from dataclasses import replace
 import numpy as np
 
 from marqlev import robust
-from marqlev.arrays import Array
+from marqlev.arrays import Array, Mask
 from marqlev.fit import Journal
 from marqlev.gate import Gate, Point
 from marqlev.simplex.chart import TOUCHING, Chart
 from marqlev.simplex.region import Region
+from marqlev.simplex.walk import ESCAPED, LEVEL
 from marqlev.verdict import Ending, Thresholds, Verdict
 
 CONSTRAINED = "constrained"
 """The reason given for an optimum at which a constraint is active."""
+ZERO = 1e-6
+"""A parameter this small against its scale may be meant to be zero."""
+GROWN = 10
+"""A factor of growth that raises the question of a runaway."""
 
 
 def examine(region: Region, journal: Journal, point: Point, ftol: float, steps: int) -> Verdict:
@@ -31,6 +36,7 @@ def examine(region: Region, journal: Journal, point: Point, ftol: float, steps: 
         gate, scale, journal, point = chart.gate, chart.scale, chart.journal(journal), start
     x, value = _onto_bounds(gate, point, TOUCHING * scale)
     if steps:
+        x = _onto_zero(gate, Point(x, value), ZERO * scale).x
         verdict = robust.run(gate, journal, x, steps, Thresholds(), patient=True)
     else:
         verdict = robust.examine(gate, x, value, ftol)
@@ -47,6 +53,22 @@ def _onto_bounds(gate: Gate, point: Point, reach: Array) -> Point:
             trial = gate.point(np.where(np.arange(x.size) == j, bound, point.x))
             point = trial if trial.value <= point.value else point
     return point
+
+
+def _onto_zero(gate: Gate, point: Point, reach: Array) -> Point:
+    """Zero has no last digit, so no number of steps would arrive there."""
+    trial = gate.point(np.where(np.abs(point.x) <= reach, 0.0, point.x))
+    return trial if trial.value <= point.value else point
+
+
+def runaways(region: Region, point: Point, first_sizes: Array) -> Mask:
+    """Parameters that have grown manyfold, if growing further still would cost nothing."""
+    growth = np.abs(point.x) / first_sizes
+    if (escaped := growth > ESCAPED).any() or not (grown := growth > GROWN).any():
+        return escaped
+    further = region.point(np.where(grown, GROWN * point.x, point.x))
+    free = further.value <= point.value + LEVEL * abs(point.value)
+    return grown & (np.abs(further.x) > 2 * np.abs(point.x)) & free
 
 
 def _in_parameters(chart: Chart, verdict: Verdict) -> Verdict:

@@ -11,7 +11,7 @@ from marqlev.fit import needless
 from marqlev.gate import Point
 from marqlev.simplex.chart import TOUCHING, Chart
 from marqlev.simplex.constraints import Constraints
-from marqlev.simplex.evidence import examine
+from marqlev.simplex.evidence import examine, runaways
 from marqlev.simplex.moves import Simplex
 from marqlev.simplex.region import Region
 from marqlev.simplex.walk import POINT, OutOfIterations, Walk, lower
@@ -84,8 +84,10 @@ class Search(Walk):
                 verdict, examined = self._examine(), reached
             # A penalty's crease can collapse a simplex anywhere, so no tolerance is final there.
             final = self.has_tolerance and not self.region.weight
-            if verdict.success or idle == PATIENCE or final:
+            if final or idle == PATIENCE or verdict.success or verdict.ending is Ending.RUNAWAY:
                 break
+            if lower(verdict.point, reached):  # One of the differences fell upon it.
+                self.simplex = Simplex.of(reached := verdict.point)
             # The parameters may now be of quite other sizes than at the start, or only near zero.
             present = default_scale(reached.x, first_scale / EDGE)
             scale = present if attempt % 2 else np.maximum(present, first_scale)
@@ -97,11 +99,15 @@ class Search(Walk):
     def _examine(self) -> Verdict:
         point, values = self.region.unpenalised(self.simplex.best), self.simplex.values
         spread = np.ptp(values[values < math.inf]) / (abs(point.value) + TINY)
+        gain, steps = GAIN, 0
         if self.has_tolerance:
-            return examine(self.region, self.journal, point, max(GAIN, SLACK * spread), steps=0)
-        at_zero = spread > AT_ZERO and self.is_point()
-        steps = int(min(LAST_STEPS, self.moves_left)) if at_zero else 0
-        return examine(self.region, self.journal, point, GAIN, steps)
+            gain = max(GAIN, SLACK * spread)
+        elif spread > AT_ZERO and self.is_point():
+            steps = int(min(LAST_STEPS, self.moves_left))
+        verdict = examine(self.region, self.journal, point, gain, steps)
+        if not verdict.success and (gone := runaways(self.region, point, self.first_sizes)).any():
+            return Verdict(Ending.RUNAWAY, verdict.point, suspects=gone)
+        return verdict
 
     def _settle_feasibly(self, point_size: float) -> bool:
         """Bring the simplex to rest, and say whether that is at a feasible point."""

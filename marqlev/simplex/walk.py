@@ -16,6 +16,8 @@ LEVEL = 1e-12
 """A relative spread of values that counts as none: a hundredth of what evidence disregards."""
 POINT = 1e-9
 """A simplex this small against the region's scale is a point."""
+ESCAPED = 1e40
+"""A parameter that has grown by this factor is not coming back."""
 ROUNDING = 8 * EPS
 VISIBLE = 100
 """A validation's edges are at least this many times those of a point, or it would end at once."""
@@ -40,6 +42,8 @@ class Walk:
         self.has_tolerance = self.options.xtol is not None or self.options.ftol is not None
         self.simplex = Simplex.of(Point(region.gate.start, math.inf))
         self.change, self.point_size = Change(), POINT
+        self.first_sizes = np.maximum(np.abs(region.gate.start), region.scale)
+        self.horizon = ESCAPED * self.first_sizes
         self.restarts = self.stagnations = 0
 
     @property
@@ -65,7 +69,7 @@ class Walk:
         """Whether it came to rest."""
         unchanged = 0
         while not self._collapsed():
-            if len(self.journal.history) >= until or self.region.astray(self.simplex.points[0]):
+            if len(self.journal.history) >= until or self._astray():
                 return False
             before = self.simplex.values[0]
             moved = self._iterate()
@@ -121,6 +125,10 @@ class Walk:
 
     def is_point(self) -> bool:
         return not (np.abs(self.simplex.edges) > self._resolution()).any()
+
+    def _astray(self) -> bool:
+        x = self.simplex.points[0]
+        return bool((np.abs(x) > self.horizon).any()) or self.region.astray(x)
 
     def _degenerate(self) -> bool:
         limit = self.options.degeneracy

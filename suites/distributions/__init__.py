@@ -31,7 +31,7 @@ MAXITER = 1000
 LOWER_BOUND = 1e-8
 """Not zero, because L-BFGS-B needs a finite value on its bounds."""
 SOLVED = Tolerance(absolute=1e-6)
-RESAMPLES, QUICK_RESAMPLES = 500, 20
+RESAMPLES, QUICK_RESAMPLES = 300, 20
 
 FAMILIES: dict[str, type[Likelihood]] = {"beta": Beta, "negative-binomial": NegativeBinomial}
 TRUE_VALUES = {"beta": (3.0, 0.75), "negative-binomial": (10.0, 10 / 3)}

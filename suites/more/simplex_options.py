@@ -7,7 +7,7 @@ from marqlev import SimplexOptions
 DEFAULT = "marqlev-nelder-mead"
 
 SMALL = 12
-"""The 13 problems with more parameters than this take four fifths of the evaluations."""
+"""Problems with more parameters than this tend to spend the whole budget, whatever the options."""
 
 
 class Variant(NamedTuple):

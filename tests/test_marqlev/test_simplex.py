@@ -189,6 +189,12 @@ def test_an_optimum_on_a_bound(start):
     assert fit.x == pytest.approx([0.5, 0.25], abs=1e-5)
 
 
+def test_an_optimum_next_to_a_bound():
+    fit = nelder_mead(lambda x: (x[0] / 1e-12 - 1) ** 2, [0.5], bounds=[(0, 1)])
+    assert (fit.success, fit.at_bounds) == (True, ())
+    assert fit.x == pytest.approx([1e-12], rel=1e-6, abs=0)
+
+
 def test_names_fixed_parameters_and_arguments():
     def fun(p, shift):
         return (p["a"] - shift) ** 2 + (p["b"] - p["a"]) ** 2 + 1
@@ -200,19 +206,27 @@ def test_names_fixed_parameters_and_arguments():
 
 
 @pytest.mark.parametrize(
-    ("fun", "start"),
+    ("fun", "status", "suspects"),
     [
-        pytest.param(lambda x: np.nan, [1.0], id="undefined"),
-        pytest.param(lambda x: 1.0, [1.0, 2.0], id="constant"),
-        pytest.param(lambda x: (x[0] * x[1] - 2) ** 2 + 1, [1.0, 1.0], id="unidentified"),
-        pytest.param(lambda x: 1 + np.exp(-x[0]), [1.0], id="levels off"),
-        pytest.param(lambda x: x[0] + x[1] ** 2, [1.0, 1.0], id="unbounded"),
+        (lambda x: np.nan, "non_finite", ()),
+        (lambda x: 1.0, "singular", ("x0", "x1")),
+        (lambda x: (x[0] + x[1] - 3) ** 2 + 1, "singular", ("x0", "x1")),
+        (lambda x: 1 + np.exp(-x[0]) + (x[1] - 2) ** 2, "diverging", ("x0",)),
+        (lambda x: 1 + 1 / abs(x[0]) + (x[1] - 2) ** 2, "diverging", ("x0",)),
+        (lambda x: x[0] + abs(x[1]), "diverging", ("x0",)),
     ],
 )
-def test_no_success_without_a_minimum(fun, start):
-    fit = nelder_mead(fun, start, maxfev=3000)
-    assert not fit.success
-    assert fit.stderr is None
+def test_no_success_without_a_minimum(fun, status, suspects):
+    fit = nelder_mead(fun, [1, 1])
+    assert (fit.status, fit.stderr) == (status, None)
+    assert set(suspects) <= set(fit.suspects)
+
+
+@pytest.mark.parametrize("optimum", [[0], [0, 0], [0, 1], [0.3, 0, -7], [1e-8, 1e4]])
+def test_a_minimum_of_zero_is_confirmed(optimum):
+    fit = nelder_mead(lambda x: np.sum(np.cumsum(x - optimum) ** 2), np.full(len(optimum), 1.7))
+    assert fit.success
+    assert fit.x == pytest.approx(optimum, abs=1e-10)
 
 
 def test_a_kink_is_found_but_has_no_standard_errors():

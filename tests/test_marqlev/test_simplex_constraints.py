@@ -74,6 +74,15 @@ def test_projection_onto_a_ball(target):
     assert fit.x == pytest.approx(np.array(target) / max(1, length / 2**0.5), abs=1e-4)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_two_active_inequalities_far_from_the_start(method):
+    half = {"type": "ineq", "fun": lambda x: x[2] - 1}
+    options = {"constraint_method": method, "soft_inequalities": False}
+    fit = solve(np.sum, [0.01, 0.02, 1.2], [DISC, half], **options)
+    assert fit.success
+    assert fit.x == pytest.approx([-(0.5**0.5), -(0.5**0.5), 1], abs=1e-4)
+
+
 def second_point(method, **options):
     """Where the reflection to (4, 0) lands, given x <= 2.6. The centroid is (2, 0)."""
     tried = []
