@@ -14,11 +14,11 @@ from functools import partial
 from itertools import chain, count
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from marqlev.arrays import Array, Mask
 from marqlev.fit import Journal, needless
 from marqlev.gate import Gate, Point
+from marqlev.linalg import solve_positive
 from marqlev.verdict import Change, Ending, Thresholds, Verdict
 
 THRESHOLD = 1e-4
@@ -115,21 +115,15 @@ def _derivatives(gate: Gate, point: Point) -> tuple[Array, Array]:
     return gradient, hessian
 
 
-def _solve(matrix: Array, right: Array) -> Array | None:
-    """The solution by Cholesky, or None if the matrix is not positive definite."""
-    _, solution, failure = dposv(matrix, right)
-    return None if failure or not np.isfinite(solution).all() else solution
-
-
 def _rdm(gradient: Array, hessian: Array) -> float:
-    newton = _solve(hessian, gradient)
+    newton = solve_positive(hessian, gradient)
     return math.nan if newton is None else float(gradient @ newton) / len(gradient)
 
 
 def _covariance(hessian: Array, in_rdm: Mask) -> Array:
     cov = np.full_like(hessian, np.nan)
     block = np.ix_(in_rdm, in_rdm)
-    cov[block] = _solve(hessian[block], np.eye(in_rdm.sum()))
+    cov[block] = solve_positive(hessian[block], np.eye(in_rdm.sum()))
     return cov
 
 
@@ -138,7 +132,7 @@ def _damped_direction(gradient: Array, hessian: Array, damping: float) -> tuple[
     curvature, blend = np.abs(hessian.diagonal()), FIRST_BLEND
     for attempt in range(INFLATIONS + 1):
         inflation = damping * ((1 - blend) * curvature + blend * curvature.mean())
-        direction = _solve(hessian + np.diag(inflation), -gradient)
+        direction = solve_positive(hessian + np.diag(inflation), -gradient)
         if direction is not None:
             return direction, damping
         if attempt < DAMPING_FIRST or blend == 1:

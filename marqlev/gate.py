@@ -65,6 +65,9 @@ class Gate:
         """A gate with its workers running. Inside, NumPy is silent about overflow and NaN."""
         if maxfev is not None:
             maxfev = checks.count("maxfev", maxfev, 1)
+        # Its BLAS must be loaded before the threads are limited.
+        import scipy.linalg  # noqa: F401
+
         with open_workers(workers, functions, blas_threads) as evaluator, np.errstate(all="ignore"):
             yield cls(evaluator, functions, parameters, maxfev)
 

@@ -1,7 +1,10 @@
-"""Dense factorisations straight from LAPACK: NumPy's wrappers cost more than a small problem."""
+"""Dense factorisations straight from LAPACK: NumPy's wrappers cost more than a small problem.
+
+`scipy.linalg` loads on first use, which spares every worker process half of its start-up.
+"""
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from marqlev.arrays import TINY, Array
 
@@ -10,7 +13,7 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
     """Rising eigenvalues of a symmetric matrix, and its eigenvectors as rows."""
     if matrix.size == 0:
         return np.empty(0), matrix
-    values, vectors, _ = lapack.dsyevd(matrix)
+    values, vectors, _ = scipy.linalg.lapack.dsyevd(matrix)
     return values, vectors.T
 
 
@@ -18,9 +21,9 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
     """The thin decomposition U, s, V'."""
     if matrix.size == 0:
         return np.empty((len(matrix), 0)), np.empty(0), np.empty((0, matrix.shape[1]))
-    left, values, right, failure = lapack.dgesdd(matrix, full_matrices=0)
+    left, values, right, failure = scipy.linalg.lapack.dgesdd(matrix, full_matrices=0)
     if failure:
-        left, values, right, _ = lapack.dgesvd(matrix, full_matrices=0)
+        left, values, right, _ = scipy.linalg.lapack.dgesvd(matrix, full_matrices=0)
     return left, values, right
 
 
@@ -30,7 +33,13 @@ def inverse(matrix: Array) -> Array:
         return matrix
     scale = np.abs(matrix).max(axis=0) + TINY
     balanced = matrix / scale
-    *_, solution, failure = lapack.dgesv(balanced, np.eye(len(matrix)))
+    *_, solution, failure = scipy.linalg.lapack.dgesv(balanced, np.eye(len(matrix)))
     if failure:
         solution = np.linalg.pinv(balanced)
     return solution / scale[:, None]
+
+
+def solve_positive(matrix: Array, right: Array) -> Array | None:
+    """The solution by Cholesky, or None if the matrix is not positive definite."""
+    _, solution, failure = scipy.linalg.lapack.dposv(matrix, right)
+    return None if failure or not np.isfinite(solution).all() else solution

@@ -11,7 +11,7 @@ from marqlev.gate import Gate, Point
 from marqlev.path import Path
 from marqlev.robust.diagnosis import diagnose
 from marqlev.robust.evidence import Doubt, Finding, inspect
-from marqlev.robust.goal import FTOL, NOISE_MARGIN, Goal, at_flat_zero, rdm
+from marqlev.robust.goal import AT_ZERO, NOISE_MARGIN, Goal, at_flat_zero, rdm
 from marqlev.robust.model import Model
 from marqlev.robust.probes import SHORT
 from marqlev.robust.search import Trust, escape, moved, search
@@ -73,8 +73,7 @@ class Descent:
             self.finding = inspect(self.gate, model, path.newton.decrease * near, flat_zero=flat)
             if DEBUG:
                 print("   ", self.finding.doubt, near)
-            lowest = self.gate.best.value >= 0 if flat else not self._bettered()
-            if near and lowest and self.finding.doubt is None:
+            if near and self.finding.doubt is None and not self._bettered(2 * path.newton.decrease):
                 return self._converged(flat)
             if self._bettered() and not trail.spent and self.creeping < 2 * CREEP:
                 self._move(self.gate.best, full=True)
@@ -111,14 +110,15 @@ class Descent:
         self._move(found, full=True)
         return True
 
-    def _bettered(self) -> bool:
-        """Whether some difference fell upon a clearly lower point."""
+    def _bettered(self, expected: float = 0.0) -> bool:
+        """Whether some difference fell upon a point clearly lower than expected."""
         gain = self.model.point.value - self.gate.best.value
-        return gain > NOTABLE * self.goal.negligible(self.model)
+        return gain > expected + NOTABLE * self.goal.negligible(self.model)
 
     def _move(self, point: Point, *, full: bool) -> None:
         self.trail.append(point)
-        if self.trail.change.gain > NOTABLE * self.goal.negligible(self.model):
+        length = np.abs((point.x - self.model.point.x) / self.model.gauge.sizes).max()
+        if self.trail.change.gain > NOTABLE * self.goal.negligible(self.model) and length > AT_ZERO:
             self.creeping, self.remedies = 0, self._remedies()
         else:
             self.creeping += 1

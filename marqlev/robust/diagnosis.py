@@ -8,13 +8,15 @@ from marqlev.arrays import TINY, Array, Mask
 from marqlev.gate import Gate, Point
 from marqlev.robust.evidence import Doubt, Finding
 from marqlev.robust.model import Model
-from marqlev.robust.probes import CLEAR, Probes, crossed
+from marqlev.robust.probes import CLEAR, STRETCH, Probes, by_values, crossed, placed
 from marqlev.robust.surveyor import Surveyor
 from marqlev.robust.trail import LEVEL, Trail
 from marqlev.verdict import Ending
 
 MAIN, TRACE = 0.3, 0.01
 """Shares of a direction: enough to make a suspect, and enough if the effect on F is as large."""
+ACROSS_KINK = 1e-6
+"""A relative length that reaches over a kink which has stalled the descent."""
 OUTWARD, INWARD = 4.0, 1e-3
 
 
@@ -34,7 +36,19 @@ def diagnose(
         return Ending.RUNAWAY if outward else Ending.UNIDENTIFIED, suspects
     if finding.doubt is Doubt.UNDEFINED:
         return Ending.UNDEFINED_NEARBY, suspects
-    return (Ending.KINK, suspects) if finding.doubt is Doubt.SHARP else (Ending.NO_DESCENT, None)
+    if finding.doubt is Doubt.SHARP:
+        return Ending.KINK, suspects
+    kinked = _kinked(gate, model)
+    return (Ending.KINK, kinked) if kinked.any() else (Ending.NO_DESCENT, None)
+
+
+def _kinked(gate: Gate, model: Model) -> Mask:
+    """Parameters whose second difference grows like its length, and not like the square."""
+    axes, central = placed(
+        gate, model.point.x, np.diag(ACROSS_KINK * model.gauge.sizes), 2 * STRETCH
+    )
+    inner, outer = (by_values(gate, model.point, k * axes, central).bend for k in (1, STRETCH))
+    return (inner > CLEAR * model.gauge.noise) & (np.abs(outer / inner - STRETCH) < 1)
 
 
 def _movers(model: Model, directions: Array) -> Mask:

@@ -80,6 +80,8 @@ def inspect(gate: Gate, model: Model, decrease: float, *, flat_zero: bool = Fals
     if flat_zero and walled[free].all():
         return Finding(None, model.axes[:0], model.slope)
     soft = curved & (agreement > MISMATCH) & np.isfinite(outer.bend)
+    if (straight := flat & (np.abs(model.slope) > CLEAR * model.gauge.noise)).any():
+        return doubting(Doubt.SLOPING, straight)
     if flat.any() or soft.any():
         return doubting(Doubt.SOFT if soft.any() else Doubt.FLAT, flat | soft)
     if (undefined := ~np.isfinite(outer.bend)).any():

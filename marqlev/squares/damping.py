@@ -1,8 +1,9 @@
 """Levenberg-Marquardt steps with geodesic acceleration (Transtrum and Sethna 2012).
 
-The damping starts at the largest squared singular value and is let down step by step. So the fit
+The damping starts near the largest squared singular value and is let down step by step. So the fit
 first follows the steepest descent of relative changes, which seldom leaves the basin it is in, and
-turns into Gauss-Newton only as the model earns trust.
+turns into Gauss-Newton only as the model earns trust. (Searching down the damping at once, as the
+robust method does, jumps to wherever the linear parameters make the others harmless: often zero.)
 """
 
 from dataclasses import dataclass
@@ -10,23 +11,24 @@ from dataclasses import dataclass
 from marqlev.arrays import Array
 from marqlev.gate import Point
 from marqlev.path import SLACK, Step
-from marqlev.robust.search import TRIALS, moved
+from marqlev.robust.search import ADVANCE, TRIALS, moved
 from marqlev.squares.linear import Linear
 from marqlev.squares.residuals import SquaresGate
 
-import os
-
-K = lambda n, d: float(os.environ.get(n, d))
-RELAX, TIGHTEN = K("RELAX", 5), K("TIGHTEN", 3)
-"""Factors on the damping after a step that was well predicted, and after one that failed."""
-POOR, GOOD, EXACT = 0.25, K("GOOD", 0.5), K("EXACT", 0.02)
+FIRST = 0.1
+"""The first damping, as a share of the largest eigenvalue of the model."""
+RELAX, TIGHTEN = 10.0, 3.0
+"""Divides the damping after a step that went well; multiplies it after one that failed."""
+POOR, EXACT = 0.25, 0.02
+"""The real fall as a share of the predicted one: too little, and how near 1 is as good as exact."""
 FEELER = 0.1
 """The share of a step at which the residuals' second derivative along it is sampled."""
-MOST_ACCELERATION = K("MOST", 0.375)
+MOST_ACCELERATION = 0.375
 """Of the step: Transtrum and Sethna's limit of 0.75 on twice the correction."""
-STRAIGHT = K("STRAIGHT", 1e-3)
+STRAIGHT = 1e-3
 """A relative step this short is not worth bending."""
-REJECT, EXTEND, FIRST, BOOST = K("REJECT", 0), K("EXTEND", 1), K("FIRST", 1), K("BOOST", 5)
+STEEP = 0.8
+"""A step that leaves less than this share of F may be on its way down an exponential."""
 
 
 @dataclass(frozen=True)
@@ -34,67 +36,54 @@ class Damping:
     value: float | None = None
     radius: float = 1.0
     """The largest relative change that a step may make."""
-    relaxation: float = RELAX
+    relaxation: float = 1.0
 
     def after(self, step: Step, ratio: float, failures: int) -> "Damping":
         """The policy, told the real fall as a share of the predicted one."""
-        radius = max(1.0, 2 * step.length)
-        if ratio < POOR:
-            return Damping(step.damping * TIGHTEN, radius)
-        if failures or ratio < GOOD:
-            return Damping(step.damping / K("AFTER", 1), radius)
-        relaxation = self.relaxation * BOOST if abs(ratio - 1) < EXACT else RELAX
+        radius = max(1.0, ADVANCE * step.length)
+        if failures or ratio < POOR:
+            return Damping(step.damping, radius)
+        # While the model is exact, the damping is let down faster and faster.
+        relaxation = RELAX * (self.relaxation if abs(ratio - 1) < EXACT else 1)
         return Damping(step.damping / relaxation, radius, relaxation)
 
 
 def advance(gate: SquaresGate, linear: Linear, damping: Damping) -> Damping | None:
     """Raise the damping until a step lowers F. The gate keeps the point. None if no step does."""
     point, path = linear.point, linear.path
-    step = path.step(FIRST / path.spread[0] if damping.value is None else damping.value)
+    step = path.step(FIRST / float(path.spread[0]) if damping.value is None else damping.value)
     if step.length > damping.radius:
         step = path.within(damping.radius / SLACK)
     for failures in range(TRIALS):
-        change = _accelerated(gate, linear, step)
-        if change is not None:
-            trial = moved(gate, point.x, change)
-            if trial.value < point.value:
-                if EXTEND:
-                    _extend(gate, point, trial, step, damping.radius)
-                return damping.after(step, (point.value - trial.value) / step.decrease, failures)
+        change = step.change if step.length < STRAIGHT else accelerated(gate, linear, step)
+        trial = moved(gate, point.x, change)
+        if trial.value < point.value:
+            ratio = (point.value - trial.value) / (step.decrease or 1.0)
+            if abs(ratio - 1) > EXACT:
+                _extend(gate, point, trial, damping.radius / step.length)
+            return damping.after(step, ratio, failures)
         shorter = path.step(step.damping * TIGHTEN)
-        step = (
-            shorter
-            if shorter.length < K("SHORTER", 0.7) * step.length
-            else path.within(0.5 * step.length)
-        )
+        # Between singular values that are far apart, more damping changes nothing.
+        step = shorter if shorter.length < 0.7 * step.length else path.within(step.length / 2)
         if not step.decrease > linear.gauge.noise:
             break
     return None
 
 
-def _accelerated(gate: SquaresGate, linear: Linear, step: Step) -> Array | None:
+def accelerated(gate: SquaresGate, linear: Linear, step: Step) -> Array:
     """The step, bent by the residuals' second derivative along it, for one more evaluation."""
-    if step.length < STRAIGHT or step.pinned:
+    if step.pinned:
         return step.change
     feeler = FEELER * step.change
     gate.point(linear.point.x + feeler)
     curving = (gate.latest - linear.residuals - feeler @ linear.columns) @ linear.basis
     correction = linear.path.solve(curving / FEELER**2, step.damping)
-    if linear.path.length(correction) <= MOST_ACCELERATION * step.length:
-        return step.change + correction
-    return None if REJECT else step.change
+    small = linear.path.length(correction) <= MOST_ACCELERATION * step.length
+    return step.change + correction if small else step.change
 
 
-def _extend(gate: SquaresGate, point: Point, trial: Point, step: Step, radius: float) -> None:
-    """Go on doubling a step that left far more than it should have, as one down an exponential does."""
-    if (
-        trial.value < 0.5 * point.value
-        and trial.value > K("LEFT", 3) * (point.value - step.decrease)
-        and trial.value > 0.01 * point.value
-    ):
-        while 2 * (length := step.length) <= radius:
-            step = step._replace(length=2 * length)
-            further = moved(gate, point.x, 2 * (trial.x - point.x))
-            if not further.value < 0.5 * trial.value:
-                return
-            trial = further
+def _extend(gate: SquaresGate, point: Point, trial: Point, most: float) -> None:
+    """Lengthen a step, up to `most` times, for as long as F falls steeply."""
+    last = point
+    while trial.value < STEEP * last.value and (most := most / ADVANCE) >= 1:
+        last, trial = trial, moved(gate, point.x, ADVANCE * (trial.x - point.x))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import LinAlgError, cholesky, solve_triangular
+import scipy
 
 from marqlev import checks
 from marqlev.arrays import Array
@@ -26,8 +26,8 @@ def read_sigma(sigma: Any) -> Array | None:
         return spread.reshape(()) if spread.size == 1 else spread
     try:
         if spread.ndim == 2 and np.allclose(spread, spread.T, atol=1e-12 * np.abs(spread).max()):
-            return np.asarray(cholesky(spread, lower=True))
-    except (LinAlgError, ValueError):
+            return np.asarray(scipy.linalg.cholesky(spread, lower=True))
+    except ValueError:
         pass
     raise ValueError("sigma must be a vector of standard deviations or a positive definite matrix")
 
@@ -44,7 +44,9 @@ class Weighted(Call):
                 f"sigma has {len(self.sigma)} entries, but there are {len(rows)} residuals"
             )
         if self.sigma.ndim == 2:
-            return np.asarray(solve_triangular(self.sigma, rows, lower=True, check_finite=False))
+            return np.asarray(
+                scipy.linalg.solve_triangular(self.sigma, rows, lower=True, check_finite=False)
+            )
         return np.asarray((rows.T / self.sigma).T)
 
 
@@ -139,7 +141,8 @@ class SquaresGate(Gate):
             )
         best, self.latest = self.best, value
         rss = super()._noted(x, value @ value)
-        if self.best is not best or not self._memory:
+        self._memory["latest"] = Point(x, rss), value
+        if self.best is not best or len(self._memory) == 1:
             self._memory["best of this run"] = self.best, value
             if rss <= self._memory.setdefault("best of all", (self.best, value))[0].value:
                 self._memory["best of all"] = self.best, value
