@@ -46,14 +46,14 @@ SOLVED = Tolerance(absolute=1e-3)
 @dataclass(frozen=True)
 class Size:
     fits: tuple[tuple[str, float], ...]
-    nodes: int
     maxiter: int
     maxfev: int
 
 
 # The paper's runs took up to 823 iterations.
-FULL = Size(tuple(product(LINKS, SCALES)), NODES, maxiter=1000, maxfev=20_000)
-QUICK = Size(tuple(zip(LINKS, SCALES, strict=True)), nodes=7, maxiter=300, maxfev=1000)
+FULL = Size(tuple(product(LINKS, SCALES)), maxiter=1000, maxfev=20_000)
+# Fewer nodes would be unfair to EM, whose resting point leaves the maximum as the rule coarsens.
+QUICK = Size((("value", 1.0), ("both", 10.0)), maxiter=300, maxfev=1000)
 
 
 @dataclass(frozen=True)
@@ -72,12 +72,11 @@ class Recipe:
     trial: Trial = field(compare=False)
     digest: str
     link: str
-    nodes: int
 
 
 @lru_cache(maxsize=len(LINKS))
 def reference(recipe: Recipe) -> Reference:
-    model = trial_model(recipe.trial, recipe.link, nodes=recipe.nodes)
+    model = trial_model(recipe.trial, recipe.link)
     start = two_stage_start(model)
     return Reference(model, start, maximum(model, start))
 
@@ -109,7 +108,7 @@ def measure(known: Reference, link: str, scale: float, x: Array, stderr: Array |
 
 def build(recipe: Recipe, scale: float, score: bool, size: Size) -> tuple[Problem, Truth]:
     known = reference(recipe)
-    original, model = known.model, trial_model(recipe.trial, recipe.link, scale, recipe.nodes)
+    original, model = known.model, trial_model(recipe.trial, recipe.link, scale)
     start = model.rescale(known.start, scale)
     problem = Problem(model.objective, start, maxiter=size.maxiter, maxfev=size.maxfev)
     if score:
@@ -134,7 +133,7 @@ def plan(settings: Settings) -> Plan:
     cases = [
         Case(
             link,
-            partial(build, Recipe(trial, trial.digest, link, size.nodes), scale, score, size),
+            partial(build, Recipe(trial, trial.digest, link), scale, score, size),
             variant(scale, score),
             solvers=WITH_SCORE if score else WITHOUT_SCORE,
         )
@@ -152,9 +151,7 @@ def plan(settings: Settings) -> Plan:
         "arms": list(trial.arms),
         "knot": interior_knot(trial.follow_up, trial.death),
         "baseline_shift": time_basis(trial).shape[1] == 3,
-        "nodes": size.nodes,
-        "maxiter": size.maxiter,
-        "maxfev": size.maxfev,
+        "nodes": NODES,
     }
     return Plan(cases, facts)
 

@@ -59,7 +59,7 @@ TABLE_4: dict[tuple[str, float, str], Run | None] = {
 """Philipps et al., preprint, by link, scale and our nearest solver. Every run claimed convergence
 but the one that is None, which ended in an error."""
 
-R_LOG_LIKELIHOOD = {"value": -13957.6875, "slope": -13960.6885, "both": -13949.4174}
+R_LOG_LIKELIHOOD = {"value": -13957.68747, "slope": -13960.68848, "both": -13949.41744}
 _JM: dict[str, Estimates] = {
     "value": {
         "intercept": (81.5493, 1.4247),
