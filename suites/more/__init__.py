@@ -17,14 +17,13 @@ TIGHT = tuple(f"{peer}-tight" for peer in PEERS)
 SOLVERS = OWN + PEERS + TIGHT + simplex_options.SOLVERS
 
 EVERYWHERE = (
-    *OWN,
+    *("marqlev", "marqlev-restarts"),
     *("nelder-mead", "bfgs", "l-bfgs-b", "nlminb-like", "minuit"),
-    *("bfgs-tight", "l-bfgs-b-tight", "minuit-tight"),
-    *("nlopt-bobyqa-tight", "nlopt-nelder-mead-tight"),
+    *("l-bfgs-b-tight", "minuit-tight", "nlopt-bobyqa-tight", "nlopt-nelder-mead-tight"),
 )
 """Those that run the harder variants too, which three minutes would not allow to all.
 
-They are the peers that users meet most, at their defaults, and a tight version of each strong
+The peers are those that users meet most, at their defaults, and a tight version of each strong
 family, lest the choice flatter marqlev.
 """
 
@@ -37,15 +36,16 @@ def _build(index: int, variant: str, replicate: int, seed: int) -> Posed:
 
 
 def _solvers(variant: str, parameters: int) -> tuple[str, ...]:
+    small = parameters <= simplex_options.SMALL
     if variant == "values":
-        small = parameters <= simplex_options.SMALL
         options = (name for name, v in simplex_options.VARIANTS.items() if small or v.any_size)
         return (*OWN, *PEERS, *TIGHT, *options)
     if variant == "gradient":
         # Of the others, those that ignore the gradient would only repeat their runs on values.
-        others = (name for name in PEERS + TIGHT if not re.search("nelder-mead|bobyqa", name))
+        others = (name for name in SOLVERS if not re.search("nelder-mead|bobyqa", name))
         return (*EVERYWHERE, *others)
-    return EVERYWHERE
+    # Where classic fails on a large problem, its 500 Hessians take half a million evaluations.
+    return (*EVERYWHERE, "marqlev-classic") if small else EVERYWHERE
 
 
 def _plan(settings: Settings) -> Plan:

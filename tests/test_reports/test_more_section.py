@@ -45,6 +45,12 @@ def test_prose_and_counts_come_from_the_rows(study):
     assert survival["Noisy"].to_numpy().tolist() == [["1", "1"], ["2", "0"], ["2", "0"]]
 
 
+def test_a_solver_that_ran_fewer_cases_says_so(study):
+    rows = study.rows.assign(outcome="solved").query("solver != 'l-bfgs-b' or problem == 'rosen'")
+    cells = tables(replace(study, rows=rows))["variants"].cells
+    assert cells["Noisy", "Solved"].tolist() == ["2", "1 of 1", "2"]
+
+
 def test_simplex_options_stay_out_of_the_standings(study):
     rows = study.rows.replace({"solver": {"bfgs-tight": simplex_options.SOLVERS[0]}})
     kept = more.contenders(replace(study, rows=rows)).rows

@@ -64,7 +64,9 @@ def _figure(counts: dict[str, pd.DataFrame], solvers: list[str]) -> Figure:
     panels[0].set_ylim(len(solvers) - 0.4, -0.6)
     keys = [Patch(color=OUTCOME_COLOURS[outcome], label=outcome) for outcome in seen]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), handlelength=1)
-    caption = "The outcomes of each solver in each variant. A gap is a variant that it did not run."
+    caption = (
+        "The outcomes of each solver in each variant. A gap stands for cases that it did not run."
+    )
     return Figure("variants", caption, figure)
 
 
@@ -77,6 +79,10 @@ def _table(counts: dict[str, pd.DataFrame], ran: pd.DataFrame) -> Table:
         marked = (values > 0) & ((values == values.max()) | (not best))
         tones[column] = marked.map({True: "good" if best else "bad", False: ""})
     cells = figures.map(count)
+    for title, outcomes in counts.items():
+        cases = outcomes.sum(axis=1)
+        fewer = cases.between(1, cases.max() - 1)
+        cells.loc[fewer, (title, "Solved")] += " of " + cases[fewer].map(count).astype(str)
     cells.insert(0, ("", "Solver"), cells.index)
     if len(values_only := ran[ran["variant"] == "values"]):
         spent = values_only.groupby("solver")["evaluations"].sum().reindex(cells.index)
@@ -84,7 +90,8 @@ def _table(counts: dict[str, pd.DataFrame], ran: pd.DataFrame) -> Table:
         cells.insert(after, (VARIANTS["values"].title, "Evaluations"), spent.map(count))
     tones = tones.reindex(columns=cells.columns, fill_value="").mask(cells == "0", "muted")
     note = (
-        "A dash is a variant that the solver did not run. Evaluations are the total over its cases."
+        "A dash is a variant that the solver did not run, and “of” says that it ran only some of "
+        "the cases. Evaluations are the total over the problems."
     )
     problems = plural(ran["problem"].nunique(), "problem")
     if ran["replicate"].any():
