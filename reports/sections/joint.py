@@ -156,6 +156,7 @@ def _glance(rows: pd.DataFrame, prothro: bool, label: str) -> Figure:
         axes.set(xscale="log", xlim=(floor / 2, 30 * ceiling), title=TITLES[link])
         axes.set_xticks([10.0**power for power in range(-2, int(np.log10(ceiling)) + 1, 2)])
         axes.xaxis.set_major_formatter("{x:g}")
+        axes.set_xlabel("Log-likelihood shortfall")
         axes.minorticks_off()
         axes.grid(visible=False, axis="y")
         axes.tick_params(axis="y", length=0)
@@ -173,7 +174,6 @@ def _glance(rows: pd.DataFrame, prothro: bool, label: str) -> Figure:
     centres = np.arange(len(solvers)) * pitch + (len(scales) - 1) / 2
     names.set_yticks(centres, [plain(solver) for solver in solvers], fontweight="bold")
     names.tick_params(length=0, pad=30)
-    panels[0, len(links) // 2].set_xlabel("Log-likelihood short of the maximum")
 
     keys: list[Any] = [
         _key("o", OUTCOME_COLOURS[outcome], meaning)
