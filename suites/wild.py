@@ -22,7 +22,13 @@ SCAN = 100_001
 PUBLISHED = {"SANN": (67.4710, -15.6619), "grid search MLA": (67.4677, -15.8152)}
 """The minimum and its place in Table 10."""
 
-DETERMINISTIC = ("marqlev-grid", "marqlev-classic-grid", "nlopt-direct", "marqlev")
+DETERMINISTIC = (
+    "marqlev-grid",
+    "marqlev-classic-grid",
+    "nlopt-direct",
+    "nlopt-direct-l",
+    "marqlev",
+)
 RANDOM = ("marqlev-sobol", "dual-annealing")
 
 

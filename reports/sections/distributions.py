@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter, ScalarFormatter
+from matplotlib.axis import Axis
+from matplotlib.ticker import MaxNLocator, NullFormatter
 from scipy import stats
 
 from reports.blocks import Block, Figure, Heading, Table, Text
@@ -121,7 +122,7 @@ def _surface(name: str, likelihood: Likelihood, exact: Array, rows: pd.DataFrame
     surface.set(xlabel=likelihood.names[0], ylabel=likelihood.names[1])
     surface.clabel(lines, fmt="%g", fontsize=6.5)
     surface.grid(False)
-    _plain_ticks(surface)
+    _plain_ticks(surface.xaxis, surface.yaxis)
     surface.plot(*truth, "x", color=INK, label="true value")
     surface.legend(loc="upper left", frameon=True, edgecolor=RULE, framealpha=1)
 
@@ -142,11 +143,13 @@ def _surface(name: str, likelihood: Likelihood, exact: Array, rows: pd.DataFrame
     )
 
 
-def _plain_ticks(axes: Axes) -> None:
-    """Label logarithmic axes of about a decade with ordinary numbers."""
-    for axis in (axes.xaxis, axes.yaxis):
+def _plain_ticks(*scales: Axis) -> None:
+    """Label logarithmic axes with ordinary numbers, unless they span many decades."""
+    for axis in scales:
         low, high = axis.get_view_interval()
-        leading = (1, 2, 5) if high / low > 4 else range(1, 10)
+        if high / low > 1000:
+            continue
+        leading = (1, 3) if high / low > 60 else (1, 2, 5) if high / low > 4 else range(1, 10)
         ticks = [d * 10.0**power for power in range(-3, 8) for d in leading]
         shown = [tick for tick in ticks if low <= tick <= high]
         axis.set_ticks(shown, [f"{tick:g}" for tick in shown])
@@ -162,6 +165,7 @@ def _sample(axes: Axes, name: str, sample: Array, truth: Array, exact: Array) ->
         density = stats.nbinom.pmf(x, a, a / (a + b)) if discrete else stats.beta.pdf(x, a, b)
         axes.plot(x, density, ".-" if discrete else "-", color=look, linewidth=1, label=label)
     axes.set(title="Sample", xlabel="Value", ylabel="Probability" if discrete else "Density")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=discrete))
     axes.legend()
 
 
@@ -254,14 +258,15 @@ def _clouds(rows: pd.DataFrame, fitted: dict[str, list[float]]) -> Figure:
     for axes, (problem, own) in zip(panels[0], problems, strict=True):
         names = FAMILIES.get(problem, FAMILIES["negative-binomial"]).names
         estimates = _estimates(_answered(own[own["success"]]))
-        axes.plot(*estimates.T, ".", color=colour(solver), alpha=0.5, markeredgewidth=0)
+        axes.plot(
+            *estimates.T, ".", color=colour(solver), alpha=0.6, markersize=6, markeredgewidth=0
+        )
         axes.plot(*fitted[problem], "x", color=INK, markersize=7, markeredgewidth=1.5)
         axes.set(xlabel=names[0], ylabel=names[1])
         axes.set_title(f"{TITLES[problem]}: {count(len(estimates))} of {count(len(own))}")
         if problem != "beta":
             axes.set_xscale("log")
-            axes.xaxis.set_major_formatter(ScalarFormatter())
-            axes.xaxis.set_minor_formatter(NullFormatter())
+            _plain_ticks(axes.xaxis)
     return Figure(
         "bootstrap",
         f"The bootstrap estimates for which {solver} claimed convergence. A cross marks the "

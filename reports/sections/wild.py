@@ -11,7 +11,7 @@ from reports.study import Study
 from reports.style import GREY, INK, canvas, colour, plain
 from suites import wild
 
-DETAIL = (-17.0, -14.5)
+DETAIL = (-16.4, -15.1)
 """The stretch around the global minimum that is drawn enlarged."""
 MARKERS = "osD^vPX<>"
 OPTIMA_SHOWN = 10
@@ -21,7 +21,7 @@ def blocks(study: Study) -> Iterator[Block]:
     rows = study.rows[np.isfinite(study.rows["fun"])]
     minimum, place = wild.global_minimum()
     yield Text(
-        f"The function has hundreds of local minima between {wild.LOW:g} and {wild.HIGH:g}. A scan "
+        f"The function has some 1,000 local minima between {wild.LOW:g} and {wild.HIGH:g}. A scan "
         f"of its exact slope puts the lowest, {fixed(minimum, 4)}, at {fixed(place, 4)}. "
         + _who_found_it(rows)
     )
@@ -87,7 +87,7 @@ def _landscape(rows: pd.DataFrame) -> Figure:
         (whole, (wild.LOW, wild.HIGH), "The whole box"),
         (detail, DETAIL, "Around the global minimum"),
     ]:
-        x = np.linspace(span[0], span[1], 12_000 if axes is whole else 1500)
+        x = np.linspace(span[0], span[1], 12_000 if axes is whole else 4000)
         axes.plot(x, wild.wild(x), color=GREY, linewidth=0.3 if axes is whole else 0.9)
         for k, (solver, runs) in enumerate(rows.groupby("solver", sort=False)):
             ends = runs[[axes is whole or span[0] <= x[0] <= span[1] for x in runs["x"]]]
@@ -103,7 +103,7 @@ def _landscape(rows: pd.DataFrame) -> Figure:
         axes.set(title=title, xlabel="x")
     whole.set_ylabel("f(x)")
     whole.axvspan(*DETAIL, color=INK, alpha=0.07, linewidth=0)
-    detail.set_ylim(66.6, 73)
+    detail.set_ylim(67.42, 67.8)
     if len(rows):
         figure.legend(loc="outside lower center", ncols=3, labelspacing=0.9)
     return Figure(

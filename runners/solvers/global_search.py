@@ -66,8 +66,8 @@ def _annealing(problem: Problem, allowance: Allowance) -> Answer:
     return Answer(fit.x, bool(fit.success), fit.message[0], fit.nit)
 
 
-def _direct(problem: Problem, allowance: Allowance) -> Answer:
-    return run_nlopt(nlopt.GN_DIRECT, problem, allowance, bounds=_box(problem))
+def _direct(algorithm: int, problem: Problem, allowance: Allowance) -> Answer:
+    return run_nlopt(algorithm, problem, allowance, bounds=_box(problem))
 
 
 SOLVERS = (
@@ -95,6 +95,11 @@ SOLVERS = (
     Solver(
         "nlopt-direct",
         "NLopt's DIRECT, which divides the box until the budget of evaluations is spent.",
-        _direct,
+        partial(_direct, nlopt.GN_DIRECT),
+    ),
+    Solver(
+        "nlopt-direct-l",
+        "The locally biased DIRECT-L, in Gablonsky's original code as NLopt ships it.",
+        partial(_direct, nlopt.GN_ORIG_DIRECT_L),
     ),
 )
