@@ -42,7 +42,7 @@ def main(descriptor: int) -> None:
 
 
 def _run(chunk: Chunk, connection: Connection) -> None:
-    if changes := differences(chunk.code, code_identity() | dict([*chunk.code.items()][:1])):
+    if changes := differences(chunk.code, code_identity()):
         raise RuntimeError(f"its software is not that of the command ({changes})")
     for name in {job.solver for job in chunk.jobs}:
         warm_up(name)

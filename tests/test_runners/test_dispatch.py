@@ -39,7 +39,10 @@ def job(name, act=lambda: None, **fields):
         def measure(x, stderr):
             return {"began": began, "ended": time.time(), "told": told}
 
-        return Problem(np.linalg.norm, np.zeros(1)), Truth(np.linalg.norm, 0.0, measure=measure)
+        def square(x):
+            return x @ x
+
+        return Problem(square, np.zeros(1)), Truth(square, 0.0, measure=measure)
 
     return Job("s", 0, Case(name, build, **fields), "bfgs")
 
@@ -111,7 +114,8 @@ def test_timed_and_wide_jobs_have_the_cores_to_themselves(address):
 
 
 def test_short_jobs_travel_in_chunks(address):
-    batches = list(Dispatcher(2, 60.0).run(job(str(i)) for i in range(600)))
+    jobs = [job(str(i))._replace(solver="absent") for i in range(600)]
+    batches = list(Dispatcher(2, 60.0).run(jobs))
     assert sum(map(len, batches)) == 600
     assert max(map(len, batches)) > 10
 
