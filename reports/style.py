@@ -32,6 +32,9 @@ _OWN = {
     "marqlev-restarts": "#332288",
     "marqlev-classic": "#56b4e9",
     "marqlev-nelder-mead": "#6f7fd0",
+    "marqlev-grid": "#004488",
+    "marqlev-classic-grid": "#33bbee",
+    "marqlev-sobol": "#5d4fa8",
 }
 _PEERS = {
     "nelder-mead": "#cc79a7",
@@ -47,6 +50,16 @@ _PEERS = {
     "minpack": "#ee7733",
     "trf": "#117733",
     "em": "#cc6677",
+    "differential-evolution": "#ddaa33",
+    "dual-annealing": "#cc3311",
+    "nlopt-crs2": "#aa3377",
+    "nlopt-isres": "#117733",
+    "nlopt-esch": "#663333",
+    "nlopt-direct": "#44aa99",
+    "nlopt-direct-l": "#666633",
+    "cg-fletcher-reeves": "#999933",
+    "cg-polak-ribiere": "#44aa99",
+    "cg-beale-sorenson": "#cc3311",
 }
 _OTHER_OWN = ("#004488", "#33bbee", "#4477aa", "#6699cc", "#5d4fa8", "#0099bb")
 _OTHERS = (
@@ -97,9 +110,9 @@ def canvas(
 
 
 def colour(solver: str) -> str:
-    """The solver's colour, which depends on its name alone. A tight peer is a shade darker."""
-    if solver.endswith("-tight"):
-        red, green, blue = to_rgb(colour(solver.removesuffix("-tight")))
+    """The solver's colour, which depends on its name alone. A variation is a shade darker."""
+    if solver.endswith(("-tight", "-barrier")):
+        red, green, blue = to_rgb(colour(solver.rpartition("-")[0]))
         return to_hex((0.72 * red, 0.72 * green, 0.72 * blue))
     spare = _OTHER_OWN if solver.startswith("marqlev") else _OTHERS
     chosen = spare[zlib.crc32(solver.encode(errors="replace")) % len(spare)]

@@ -58,7 +58,7 @@ SOLVERS: tuple[Solver, ...] = (
     ),
     Solver(
         "minuit-tight",
-        f"minuit with tol = {TIGHT_TOLERANCE:g}.",
+        f"Minuit2's MIGRAD, through iminuit, with tol = {TIGHT_TOLERANCE:g}.",
         partial(_migrad, TIGHT_TOLERANCE),
     ),
 )

@@ -90,7 +90,7 @@ def _default_and_tight(
     settings = ", ".join(f"{option} = {value:g}" for option, value in tight.items())
     return (
         Solver(name, f"{what}.", partial(solve, {})),
-        Solver(f"{name}-tight", f"{name} with {settings}.", partial(solve, tight)),
+        Solver(f"{name}-tight", f"{what}; {settings}.", partial(solve, tight)),
     )
 
 

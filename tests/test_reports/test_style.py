@@ -5,13 +5,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.cbook import is_math_text
 
+import suites
 from reports.style import canvas, colour, plain
+from suites.more import simplex_options
 
 
 @given(st.text())
 def test_any_solver_has_a_colour_and_its_tight_twin_another(name):
     assert re.fullmatch("#[0-9a-f]{6}", colour(name))
     assert colour(name + "-tight") != colour(name)
+
+
+@pytest.mark.parametrize("suite", suites.NAMES)
+def test_the_solvers_of_a_suite_differ_in_colour(suite):
+    drawn = set(suites.load(suite).solvers) - set(simplex_options.SOLVERS)
+    assert len(set(map(colour, drawn))) == len(drawn)
 
 
 @given(st.text(alphabet="$\\_^{}a\n"), st.none() | st.integers(3, 10))
