@@ -82,9 +82,7 @@ class Search(Walk):
                 if examined is None or (abs(reached.x - examined.x) > POINT * first_scale).any():
                     idle = 0
                 verdict, examined = self._examine(), reached
-            # A penalty's crease can collapse a simplex anywhere, so no tolerance is final there.
-            final = self.has_tolerance and not self.region.weight
-            if final or idle == PATIENCE or verdict.success or verdict.ending is Ending.RUNAWAY:
+            if idle == PATIENCE or self._final(verdict, reached):
                 break
             if lower(verdict.point, reached):  # One of the differences fell upon it.
                 self.simplex = Simplex.of(reached := verdict.point)
@@ -95,6 +93,17 @@ class Search(Walk):
             self.restart(scale)
         loose = self.has_tolerance and verdict.ending is Ending.NO_DESCENT
         return replace(verdict, reason=TOLERANCE) if loose else verdict
+
+    def _final(self, verdict: Verdict, reached: Point) -> bool:
+        """Whether no restart is called for."""
+        vanished = abs(verdict.point.value) < AT_ZERO * abs(reached.value)
+        return (
+            verdict.success
+            or verdict.ending is Ending.RUNAWAY
+            or (verdict.ending is Ending.UNIDENTIFIED and vanished)
+            # A penalty's crease can collapse a simplex anywhere, so no tolerance is final there.
+            or (self.has_tolerance and not self.region.weight)
+        )
 
     def _examine(self) -> Verdict:
         point, values = self.region.unpenalised(self.simplex.best), self.simplex.values
