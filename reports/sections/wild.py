@@ -103,6 +103,7 @@ def _landscape(rows: pd.DataFrame) -> Figure:
         axes.set(title=title, xlabel="x")
     whole.set_ylabel("f(x)")
     whole.axvspan(*DETAIL, color=INK, alpha=0.07, linewidth=0)
+    detail.locator_params(axis="x", nbins=4)
     detail.set_ylim(67.42, 67.8)
     if len(rows):
         figure.legend(loc="outside lower center", ncols=3, labelspacing=0.9)
