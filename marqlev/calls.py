@@ -25,9 +25,7 @@ class Call:
     """-1 turns a function to maximise into one to minimise."""
 
     def raw(self, x: Array) -> Any:
-        # Trial points stray into undefined regions on purpose: NaN is an answer, not a warning.
-        with np.errstate(all="ignore"):
-            return self.function(self.parameters.argument(x), *self.args)
+        return self.function(self.parameters.argument(x), *self.args)
 
     def in_order(self, by_name: Any) -> Any:
         """Derivatives keyed by name, as a list. Anything else is left as it is."""

@@ -33,7 +33,9 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
 
 
 def reals(name: str, value: Any) -> Array:
-    """A new float array. NumPy alone would parse text, drop imaginary parts and read None as NaN."""
+    """A new float array. NumPy would parse text, drop imaginary parts and read None as NaN."""
+    if type(value) is np.ndarray and value.dtype.char == "d":
+        return value.copy()
     try:
         array = np.asarray(value)
         if array.dtype.kind in "fiub":

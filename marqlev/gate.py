@@ -62,7 +62,11 @@ class Gate:
         maxfev: int | None = None,
         blas_threads: int | None = 1,
     ) -> Iterator[Self]:
-        """A gate with its workers running. Inside, NumPy is silent about overflow and NaN."""
+        """A gate with its workers running.
+
+        Inside, NumPy is silent about overflow and NaN, in the workers too: trial points stray into
+        undefined regions on purpose.
+        """
         if maxfev is not None:
             maxfev = checks.count("maxfev", maxfev, 1)
         # Its BLAS must be loaded before the threads are limited.

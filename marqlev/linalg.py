@@ -28,7 +28,7 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
 
 
 def inverse(matrix: Array) -> Array:
-    """The inverse, or the pseudo-inverse of a singular matrix, whatever the scale of its columns."""
+    """The inverse, or failing that the pseudo-inverse, whatever the scale of the columns."""
     if matrix.size == 0:
         return matrix
     scale = np.abs(matrix).max(axis=0) + TINY

@@ -8,8 +8,7 @@ that solves (M + lambda D) d = -g is then
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +32,7 @@ class Step(NamedTuple):
     """A bound cut it short."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Path:
     axes: Array
     """p_k, a row each."""
@@ -45,23 +44,24 @@ class Path:
     room: tuple[Array, Array] | None
     """How far each parameter may move down (negative) and up, if there are bounds."""
 
-    @cached_property
-    def newton(self) -> Step:
-        return self.step(0.0)
+    newton: Step = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.newton = self.step(0.0)
 
     def step(self, damping: float) -> Step:
         """The minimum of the damped model, inside the bounds."""
-        shrink = 1 / (1 + damping * self.spread)
-        weights = -self.slopes * shrink
-        change = weights @ self.axes
+        stiffening = -1 - damping * self.spread if damping else -1.0
+        weights = self.slopes / stiffening
+        change = weights.dot(self.axes)
         pinned = self.room is not None and ((change < self.room[0]) | (change > self.room[1])).any()
         if pinned and self.room:
-            weights, change = self._confined(weights, shrink, *self.room)
-        decrease = -float(weights @ (self.slopes + weights / 2))
+            weights, change = self._confined(weights, 1 / (1 + damping * self.spread), *self.room)
+        decrease = -float(weights.dot(self.slopes)) - float(weights.dot(weights)) / 2
         return Step(change, decrease, self.length(change), damping, bool(pinned))
 
     def length(self, change: Array) -> float:
-        return float(np.abs(change / self.sizes).max())
+        return max(map(abs, (change / self.sizes).tolist()))
 
     def within(self, length: float) -> Step:
         """The least damped step that is no longer than `length`.
@@ -75,16 +75,16 @@ class Path:
         for _ in range(SECULAR_STEPS):
             shrink = 1 / (1 + damping * self.spread)
             weights = self.slopes * shrink
-            excess = self.length(weights @ self.axes) / length
+            excess = self.length(weights.dot(self.axes)) / length
             if not SLACK < excess < math.inf:
                 break
-            shares = self.spread * weights * weights
-            damping += (excess - 1) / float((shares / shares.sum()) @ (self.spread * shrink))
+            shares = self.spread * weights
+            damping += (excess - 1) * float(shares.dot(weights) / (shares * shrink).dot(shares))
         return self.step(damping)
 
     def solve(self, slopes: Array, damping: float) -> Array:
         """The damped step for other slopes along the same axes, ignoring the bounds."""
-        return (-slopes / (1 + damping * self.spread)) @ self.axes
+        return (slopes / (-1 - damping * self.spread)).dot(self.axes)
 
     def _confined(self, goal: Array, shrink: Array, down: Array, up: Array) -> tuple[Array, Array]:
         """Walk towards the goal, pin the first parameter to meet a bound, and aim again.

@@ -14,7 +14,7 @@ from marqlev.verdict import Ending, Verdict
 CANDIDATES = 16
 """Starts drawn for each restart. The lowest is used: a batch is cheap beside a wasted run."""
 DECADES = (-2.0, 0.5)
-"""The powers of ten that rescale an entry of x0. A start is far more often too big than too small."""
+"""The powers of ten that rescale an entry of x0. Too big a start does more harm than too small."""
 SAME_VALUE = 1e-9
 """Results this close, relatively, are level, and the checked one is the better."""
 FINAL = (Ending.MAXFEV, Ending.CALLBACK, Ending.WRONG_JAC, Ending.WRONG_HESS)

@@ -51,6 +51,11 @@ class Ending(Enum):
         "hess disagrees with differences of the function for {suspects}: "
         "compare it with marqlev.hessian, or leave it out.",
     )
+    NOISY = (
+        Status.STALLED,
+        "Noise in the objective hides its shape along {suspects}, so an optimum cannot be "
+        "confirmed: tighten any inner solver or quadrature, or compute in double precision.",
+    )
     NO_DESCENT = (
         Status.STALLED,
         "No step improves the objective, yet this is not a confirmed optimum: "
@@ -97,12 +102,12 @@ class Change(NamedTuple):
     @classmethod
     def between(cls, before: Point, after: Point) -> Self:
         step = after.x - before.x
-        return cls(float(step @ step), abs(before.value - after.value))
+        return cls(float(step.dot(step)), abs(before.value - after.value))
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """How one run of a method ended, in terms of the free parameters and the minimised objective."""
+    """How one run ended, in terms of the free parameters and the minimised objective."""
 
     ending: Ending
     point: Point

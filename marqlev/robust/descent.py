@@ -1,7 +1,7 @@
 """The robust method's loop."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from marqlev.arrays import Array, Mask
 from marqlev.gate import Gate, Point
 from marqlev.path import Path
-from marqlev.robust.diagnosis import diagnose
+from marqlev.robust.diagnosis import diagnose, wrong_derivatives
 from marqlev.robust.evidence import Doubt, Finding, inspect
 from marqlev.robust.goal import AT_ZERO, NOISE_MARGIN, Goal, at_flat_zero, rdm
 from marqlev.robust.model import Model
@@ -20,16 +20,13 @@ from marqlev.robust.trail import Trail
 from marqlev.robust.turn import turn_from
 from marqlev.verdict import Change, Ending, Verdict
 
-import os
-
-K = lambda n, d: float(os.environ.get(n, d))
-DEBUG = K("DEBUG", 0)
-PERIOD = K("PERIOD", 2)
-SMALL = K("SMALL", 4)
+SMALL = 4
 """Up to this many parameters, a full Hessian costs less than a second gradient: always take it."""
 CREEP = 8
 """Steps in a row without a gain worth the name, after which the descent is stuck."""
 WHITENINGS = 3
+WITHIN_REACH = 0.03
+"""Differences should span at most this share of the steps over which the model holds."""
 
 
 class Descent:
@@ -37,6 +34,7 @@ class Descent:
         self.gate, self.surveyor, self.trail, self.goal = surveyor.gate, surveyor, trail, goal
         self.model = model
         self.previous: Model | None = None
+        self.audited: Point | None = None
         self.trust = Trust()
         self.creeping = 0
         self.remedies = self._remedies()
@@ -49,18 +47,9 @@ class Descent:
             model, path = self.model, self._path(self.model.slope)
             near = self.goal.near(model, path)
             settled = near and self.goal.thresholds.admit(trail.change)
-            if DEBUG:
-                print(
-                    len(trail.points),
-                    self.gate.nfev,
-                    f"F={model.point.value:.12g} age={model.age} pred={path.newton.decrease:.2g} len={path.newton.length:.2g} e={model.gauge.noise:.2g} reach={self.trust.reach:.2g} {settled}",
-                    model.point.x[:5],
-                    model.held[:5] * 1 if model.held.any() else "",
-                    np.abs(model.curvature.diagonal())[:4] / model.gauge.noise,
-                )
             if not settled:
                 if cut := trail.cut(self.surveyor.least_sizes, path.newton.decrease):
-                    return self._verdict(*cut)
+                    return self._verdict(*(self._audit() or cut))
                 if self.creeping < CREEP and self._step(path):
                     continue
             if model.age:
@@ -71,16 +60,33 @@ class Descent:
 
             flat = at_flat_zero(model, path)
             self.finding = inspect(self.gate, model, path.newton.decrease * near, flat_zero=flat)
-            if DEBUG:
-                print("   ", self.finding.doubt, near)
             if near and self.finding.doubt is None and not self._bettered(2 * path.newton.decrease):
                 return self._converged(flat)
-            if self._bettered() and not trail.spent and self.creeping < 2 * CREEP:
-                self._move(self.gate.best, full=True)
-            elif mended := next(self.remedies, None):
-                self.model, self.previous, self.trust, self.creeping = mended, None, Trust(), 0
-            else:
-                return self._verdict(*diagnose(self.surveyor, model, self.finding, trail))
+            if fault := self._audit():
+                return self._verdict(*fault)
+            if self._take_best() or self._mend():
+                continue
+            fault = diagnose(self.surveyor, model, self.finding, trail)
+            if not self._take_best():
+                return self._verdict(*fault)
+
+    def _audit(self) -> tuple[Ending, Mask] | None:
+        """At each new sign of trouble, suspect the user's derivatives first."""
+        if self.audited is self.model.point:
+            return None
+        self.audited = self.model.point
+        return wrong_derivatives(self.surveyor, (self.model.point, self.trail.points[0]))
+
+    def _mend(self) -> bool:
+        if mended := next(self.remedies, None):
+            self.model, self.previous, self.trust, self.creeping = mended, None, Trust(), 0
+        return mended is not None
+
+    def _take_best(self) -> bool:
+        moving = self._bettered() and not self.trail.spent and self.creeping < 2 * CREEP
+        if moving:
+            self._move(self.gate.best, full=True)
+        return moving
 
     def _path(self, slope: Array) -> Path:
         model, frame = self.model, self.model.frame
@@ -95,9 +101,9 @@ class Descent:
             self.trail.change = Change(0.0, 0.0)
             return False
         point, self.trust = found
-        self.surveyor.short = min(SHORT, K("SHARE", 0.03) * self.trust.reach)
+        self.surveyor.short = min(SHORT, WITHIN_REACH * self.trust.reach)
         size = len(point.x)
-        self._move(point, full=size <= SMALL or model.age + 1 >= size / PERIOD)
+        self._move(point, full=size <= SMALL or model.age + 1 >= size / 2)
         return True
 
     def _escape(self) -> bool:

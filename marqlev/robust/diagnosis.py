@@ -10,7 +10,7 @@ from marqlev.robust.evidence import Doubt, Finding
 from marqlev.robust.model import Model
 from marqlev.robust.probes import CLEAR, STRETCH, Probes, by_values, crossed, placed
 from marqlev.robust.surveyor import Surveyor
-from marqlev.robust.trail import LEVEL, Trail
+from marqlev.robust.trail import LEVEL, NOTHING, Trail
 from marqlev.verdict import Ending
 
 MAIN, TRACE = 0.3, 0.01
@@ -24,13 +24,16 @@ def diagnose(
     surveyor: Surveyor, model: Model, finding: Finding, trail: Trail
 ) -> tuple[Ending, Mask | None]:
     gate = surveyor.gate
-    if fault := _wrong_derivatives(surveyor, (model.point, trail.points[0])):
-        return fault
     suspects = _movers(model, finding.directions)
-    if (
-        runaways := trail.growing(surveyor.least_sizes, LEVEL) & (suspects | ~suspects.any())
-    ).any():
+    runaways = trail.growing(surveyor.least_sizes, LEVEL)
+    if (runaways & suspects).any():
+        return Ending.RUNAWAY, runaways & suspects
+    if runaways.any() and (not suspects.any() or model.point.value == 0):
         return Ending.RUNAWAY, runaways
+    # Close to an exact fit, mere rounding can be heavy beside F.
+    noisy = model.gauge.clear < CLEAR and model.gauge.noise > NOTHING * abs(trail.points[0].value)
+    if noisy and finding.doubt in (Doubt.SOFT, Doubt.SKEWED, Doubt.SLOPING):
+        return Ending.NOISY, suspects
     if finding.doubt in (Doubt.FLAT, Doubt.SOFT, Doubt.SKEWED):
         outward = _open_outward(gate, model, suspects)
         return Ending.RUNAWAY if outward else Ending.UNIDENTIFIED, suspects
@@ -72,7 +75,7 @@ def _open_outward(gate: Gate, model: Model, suspects: Mask) -> bool:
     return bool(outward <= CLEAR * model.gauge.noise < inward)
 
 
-def _wrong_derivatives(surveyor: Surveyor, points: Sequence[Point]) -> tuple[Ending, Mask] | None:
+def wrong_derivatives(surveyor: Surveyor, points: Sequence[Point]) -> tuple[Ending, Mask] | None:
     """Compare the user's derivatives with differences, at the end and at the start.
 
     The start is needed because a gradient wrong by a factor is right where it vanishes.

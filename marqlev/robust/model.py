@@ -87,7 +87,7 @@ class Model:
 
 
 def principal(axes: Array, curvature: Array, span: Array, gauge: Gauge) -> Frame:
-    """Whiten the curvature within the orthonormal rows of `span`, then rotate to relative changes."""
+    """Whiten the curvature on the orthonormal rows of `span`, and rotate to relative changes."""
     values, vectors = eigh(span @ curvature @ span.T)
     vectors = vectors @ span
     magnitudes = np.abs(values)
@@ -104,21 +104,20 @@ def principal(axes: Array, curvature: Array, span: Array, gauge: Gauge) -> Frame
 
 
 def updated(old: Model, x: Array, axes: Array, slope: Array, bend: Array | None) -> Array:
-    """The old curvature in new axes, corrected by BFGS and rescaled to positive bends."""
+    """The old curvature in new axes, rescaled to any positive bends given, then updated by BFGS."""
     transfer = axes @ old.dual
     prior = transfer @ old.positive @ transfer.T
-    step = (x - old.point.x) @ old.dual
-    predicted = old.positive @ step
+    if bend is not None:
+        scale = np.sqrt(bend / (np.abs(prior.diagonal()) + TINY))
+        prior = prior * scale * scale[:, None]
+    step = (x - old.point.x) @ inverse(axes)
+    predicted = prior @ step
     along = float(step @ predicted)
-    if 0 < along < math.inf:
-        seen = slope - transfer @ old.slope
-        felt = float(((x - old.point.x) @ inverse(axes)) @ seen)
-        predicted = transfer @ predicted
-        if felt < LEAST_SECANT * along:
-            share = (1 - LEAST_SECANT) * along / (along - felt)
-            seen, felt = share * seen + (1 - share) * predicted, LEAST_SECANT * along
-        prior = prior + seen[:, None] * (seen / felt) - predicted[:, None] * (predicted / along)
-    if bend is None:
+    if not 0 < along < math.inf:
         return prior
-    scale = np.sqrt((bend) / (np.abs(prior.diagonal()) + TINY))
-    return prior * scale * scale[:, None]
+    seen = slope - transfer @ old.slope
+    felt = float(step @ seen)
+    if felt < LEAST_SECANT * along:
+        share = (1 - LEAST_SECANT) * along / (along - felt)
+        seen, felt = share * seen + (1 - share) * predicted, LEAST_SECANT * along
+    return prior + seen[:, None] * (seen / felt) - predicted[:, None] * (predicted / along)

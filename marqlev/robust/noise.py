@@ -36,7 +36,7 @@ def zigzag(size: int) -> Array:
 def measure(gate: Gate, point: Point, stride: Array, widenings: int = WIDENINGS) -> float:
     """The noise along a line of evenly spaced points, or 0 if the values are smooth.
 
-    The line is lengthened until neighbours differ, for a coarsely rounded objective is flat close up.
+    The line grows until neighbours differ, for a coarsely rounded objective is flat close up.
     """
     x = point.x
     for _ in range(widenings):

@@ -8,6 +8,7 @@ and no unit of a parameter ever enters.
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,17 +18,16 @@ from marqlev.gate import Gate, Point
 CLEAR = 300.0
 """A difference this many times the noise is good to better than a percent."""
 SHORT, LONGEST = 0.01, 0.3
-"""Relative lengths: an axis passes the first only to get clear of the noise, and never the second."""
+"""Relative lengths: an axis passes the first only to clear the noise, and never the second."""
 WINDOW = 12.0
-"""An axis within this factor of its ideal length is kept: its bend is within 150 times of the aim."""
+"""An axis within this factor of its ideal length is kept: its bend is off by under 150 times."""
 BLIND_GROWTH = 100.0
 """Lengthens an axis that shows nothing."""
 STRETCH = 3.0
 """The final check repeats each difference this much further out, so room is left for that."""
 
 
-@dataclass(frozen=True)
-class Gauge:
+class Gauge(NamedTuple):
     """What differences are measured against at one point."""
 
     sizes: Array
@@ -37,6 +37,8 @@ class Gauge:
     """The bend at which truncation and noise spoil the gradient about equally."""
 
     short: float = SHORT
+    clear: float = CLEAR
+    """How many times the noise a bend should be. Heavy noise cannot afford the usual."""
 
     def lengths(self, axes: Array) -> Array:
         return np.abs(axes / self.sizes).max(axis=1, initial=TINY)
@@ -47,7 +49,9 @@ class Gauge:
         slope = np.abs(slope)
         noise = self.noise + EPS * slope
         bend = np.maximum(np.abs(bend), 3 * noise) + TINY
-        to_clear = np.where(bend > 3 * noise + TINY, np.sqrt(CLEAR * noise / bend), BLIND_GROWTH)
+        to_clear = np.where(
+            bend > 3 * noise + TINY, np.sqrt(self.clear * noise / bend), BLIND_GROWTH
+        )
         to_aim = (
             np.maximum(np.sqrt(self.aim / bend), to_clear) if self.aim else np.maximum(to_clear, 1)
         )
@@ -69,6 +73,9 @@ class Probes:
     """Not finite where the objective was undefined."""
     ahead: Array
     """The change from x to x + b: of the objective, or, a row each, of its gradient."""
+
+    def first(self, count: int) -> "Probes":
+        return Probes(*(getattr(self, field.name)[:count] for field in fields(self)))
 
     def revise(self, chosen: Mask, other: "Probes") -> None:
         for field in fields(self):
@@ -145,7 +152,7 @@ def sized(
         defined = np.isfinite(probes.bend)
         factors = gauge.correction(probes.axes, probes.bend, probes.slope, longest)
         factors[~defined] = 1 / BLIND_GROWTH
-        faint = np.abs(probes.bend) < CLEAR * gauge.noise / 2
+        faint = np.abs(probes.bend) < gauge.clear * gauge.noise / 2
         wrong = (factors < 1 / WINDOW) | (factors > np.where(faint, 2, WINDOW))
         if not wrong.any():
             break

@@ -10,15 +10,11 @@ from marqlev.arrays import Array
 from marqlev.gate import Gate, Point
 from marqlev.path import SLACK, Path, Step
 
-import os
-
-K = lambda n, d: float(os.environ.get(n, d))
-RETREAT, ADVANCE = K("RETREAT", 0.3), K("ADVANCE", 2.0)
+RETREAT, ADVANCE = 0.3, 2.0
 """Factors on the length after a trial that rises, and after one that falls."""
-POOR, GOOD, BEYOND = 0.3, K("GOOD", 0.7), 1.15
+POOR, GOOD, BEYOND = 0.3, 0.7, 1.15
 """Ratios of the real fall to the predicted. A quartic gives 1.2 and an exponential 1.26."""
 TRIALS = 60
-RADIUS = K("RADIUS", 1)
 
 Turn = Callable[[Step], Array | None]
 """A second-order correction to a step, or None if there is no trustworthy one."""
@@ -28,14 +24,14 @@ Turn = Callable[[Step], Array | None]
 class Trust:
     """How long a step may be, as the largest relative change in a parameter."""
 
-    reach: float = K("REACH", 1.0)
+    reach: float = 1.0
     """The first length to try."""
-    radius: float = RADIUS
+    radius: float = 1.0
     """The most to try. Unchecked, a search leaps across poles into other valleys."""
 
     def after(self, length: float, *, damped: bool) -> "Trust":
         """Both grow with success; the radius falls back once long steps are no longer taken."""
-        radius = max(RADIUS, ADVANCE * length)
+        radius = max(1.0, ADVANCE * length)
         return Trust(min(radius, length if damped else max(self.reach, ADVANCE * length)), radius)
 
 
@@ -45,7 +41,7 @@ def moved(gate: Gate, x: Array, change: Array) -> Point:
     if gate.bounded:
         target = np.where(change == gate.lower - x, gate.lower, target)
         target = np.where(change == gate.upper - x, gate.upper, target)
-    return gate.point(target) if math.isfinite(target.sum()) else Point(x, math.inf)
+    return gate.point(target) if math.isfinite(sum(target.tolist())) else Point(x, math.inf)
 
 
 def search(
@@ -73,8 +69,8 @@ def search(
         if (trial := attempt(shorter)).value < best.value:
             best, step = trial, shorter
     elif step is first and ratio > (GOOD if step.damping else BEYOND):
-        while SLACK * step.length < trust.radius:
-            length = min(ADVANCE * step.length, trust.radius)
+        while SLACK**2 * step.length < trust.radius:
+            length = min(ADVANCE * step.length, trust.radius / SLACK)
             if step.damping:
                 longer = path.within(length)
             else:

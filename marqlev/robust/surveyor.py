@@ -33,6 +33,8 @@ NOTABLE = 10.0
 """A factor by which a new measurement must differ from the old to be worth acting on."""
 STALE = 30.0
 """Noise may scale with F, so it is measured again once F has changed by this factor."""
+HEAVY, LEAST_CLEAR = 1e3, 30.0
+"""Noise this far above rounding is heavy; then a bend may be as little as this many times it."""
 PRESSED = 0.1
 """A slope below this share of its bend is too weak to hold a parameter on its bound."""
 
@@ -53,15 +55,18 @@ class Surveyor:
 
     def sizes(self, x: Array) -> Array:
         sizes = np.maximum(self.least_sizes, np.abs(x))
-        return np.where(sizes > 0, sizes, 1.0)
+        return sizes if all(sizes.tolist()) else np.where(sizes > 0, sizes, 1.0)
 
     def gauge(self, point: Point, diagonal: Array | None) -> Gauge:
-        stiffness = 0.0 if diagonal is None else float((diagonal * point.x) @ point.x)
+        stiffness = 0.0 if diagonal is None else float((diagonal * point.x).dot(point.x))
         rounding = noise.rounding(point.value, stiffness if stiffness < math.inf else 0.0)
         level = max(rounding, self.noise)
         balanced = 30 * math.cbrt(level) ** 2 * math.cbrt(abs(point.value))
-        aim = max(0.0 if self.fine else balanced, 10 * CLEAR * level)
-        return Gauge(self.sizes(point.x), level, aim, self.short)
+        clear = CLEAR
+        if self.noise > HEAVY * rounding:
+            clear = min(max(math.cbrt(abs(point.value) / level), LEAST_CLEAR), CLEAR)
+        aim = max(0.0 if self.fine else balanced, 10 * clear * level)
+        return Gauge(self.sizes(point.x), level, aim, self.short, clear)
 
     def listen(self, point: Point, model: Model | None = None) -> bool:
         """Measure the noise, and say whether it is notably worse than was thought.
@@ -134,6 +139,15 @@ class Surveyor:
             and not 1 / STALE < (abs(point.value) + TINY) / (self.noise_taken_at + TINY) < STALE
         ):
             self.listen(point)
+        model = self._carried(old, point, full)
+        # Rounding error was reckoned from the old curvature, which a long step can leave behind.
+        for _ in range(ROUNDS):
+            if NOTABLE * self.gauge(point, model.diagonal).noise >= model.gauge.noise:
+                break
+            model = self._carried(model, point, full)
+        return model
+
+    def _carried(self, old: Model, point: Point, full: bool) -> Model:
         gate, x = self.gate, point.x
         gauge = self.gauge(point, old.diagonal)
         axes, edge = self._whitened(old, x, gauge)
@@ -148,7 +162,7 @@ class Surveyor:
         bend = (
             None
             if gate.has_jac
-            else np.maximum(np.abs(_finite(probes.bend)), 4 * gauge.noise + TINY)
+            else np.maximum(np.abs(_finite(probes.bend)), gauge.clear * gauge.noise + TINY)
         )
         curvature = updated(old, x, probes.axes, _finite(probes.slope), bend)
         return self._model(point, gauge, probes, curvature, edge, old.age + 1)
@@ -161,12 +175,12 @@ class Surveyor:
         return self._model(model.point, model.gauge, model.probes, curvature, model.held, 0)
 
     def _whitened(self, old: Model, x: Array, gauge: Gauge) -> tuple[Array, Mask]:
-        """Principal axes at their ideal lengths; a parameter beside a bound keeps an axis to itself."""
+        """Principal axes at their ideal lengths. A parameter beside a bound has its own axis."""
 
         def ideal(axes: Array) -> Array:
             # These axes have a bend of 1.
             lengths = gauge.lengths(axes)
-            short = np.maximum(gauge.short / lengths, math.sqrt(2 * CLEAR * gauge.noise))
+            short = np.maximum(gauge.short / lengths, math.sqrt(2 * gauge.clear * gauge.noise))
             factors = np.minimum(
                 np.minimum(math.sqrt(gauge.aim) or np.inf, short), LONGEST / lengths
             )
@@ -185,7 +199,10 @@ class Surveyor:
     def _curvature(self, point: Point, probes: Probes) -> Array:
         if probes.ahead.ndim == 2:
             curvature = probes.ahead @ probes.axes.T
-            return (curvature + curvature.T) / 2
+            # Of the two estimates of each entry, the one along the shorter axis is the better.
+            squares = np.square(probes.axes / self.sizes(point.x)).sum(axis=1) + TINY
+            weighted = curvature * (squares / (squares + squares[:, None]))
+            return weighted + weighted.T
         if self.gate.has_hess:
             return probes.axes @ self.gate.hessian(point.x) @ probes.axes.T
         return crossed(self.gate, point, probes)

@@ -10,11 +10,13 @@ from marqlev.verdict import Change, Ending
 
 ESCAPE = 1e40
 """A parameter that has grown by this factor is not coming back."""
+NOTHING = 1e-24
+"""A share of its fall at which F has levelled off at zero, as a separated likelihood does."""
 LOOK_EVERY = 4
 LONG_RUN = 100
-"""A run that is still heading outwards after this many iterations is diverging, not merely slow."""
+"""A run still heading outwards after this many iterations is diverging, not merely slow."""
 LEVEL, SPENT = 1e-2, 1e-8
-"""Shares of F gained by a parameter's last doubling: F has levelled off, and has no more to give."""
+"""Shares of F gained by a parameter's last doubling: F has levelled off; it has no more to give."""
 
 
 class Trail:
@@ -36,10 +38,13 @@ class Trail:
         self._record(point)
 
     def growing(self, least_sizes: Array, level: float) -> Mask:
-        """Parameters that outgrew their start, and doubled for under this share of F and of its fall."""
+        """Parameters past their start that doubled for under this share of F and of its fall."""
         magnitudes = np.abs([point.x for point in self.points])
         values = np.array([point.value for point in self.points])
-        levelled = values - values[-1] <= level * min(values[0] - values[-1], abs(values[-1]))
+        fall = values[0] - values[-1]
+        levelled = values - values[-1] <= max(
+            level * min(fall, abs(values[-1])), NOTHING * min(fall, 1)
+        )
         doubled = (magnitudes[levelled] < magnitudes[-1] / 2).any(axis=0)
         return np.asarray(doubled & (magnitudes[-1] > 2 * least_sizes))
 
@@ -53,6 +58,6 @@ class Trail:
             return None
         runaways = np.abs(x) > ESCAPE * np.where(least_sizes > 0, least_sizes, 1.0)
         level = SPENT if self._patient else LEVEL
-        if promised <= level * abs(value):
+        if promised <= level * abs(value) or abs(value) < NOTHING**2:
             runaways |= self.growing(least_sizes, level)
         return (Ending.RUNAWAY, runaways) if runaways.any() else None

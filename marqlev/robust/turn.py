@@ -1,7 +1,7 @@
 """Bending a step to follow a curved valley, at no cost in evaluations.
 
 Over the last step s, the Hessian at its end misses the change in the gradient by half the third
-derivative, T(s, s, .) / 2. If the next step runs the same way, that is the term which would carry it
+derivative, T(s, s, .) / 2. If the next step runs the same way, that is the term that carries it
 up the valley's side, and one more solve cancels it: geodesic acceleration for a plain objective.
 """
 

@@ -16,7 +16,7 @@ from marqlev.parameters import Parameters, Selection, Start, read_parameters
 from marqlev.restarts import with_restarts
 from marqlev.robust.goal import FTOL
 from marqlev.robust.trail import Trail
-from marqlev.squares.gauss_newton import Options, descend
+from marqlev.squares.gauss_newton import GaussNewton, Options
 from marqlev.squares.residuals import Jacobian, Residuals, SquaresGate, read_sigma
 from marqlev.squares.result import LeastSquaresResult
 from marqlev.verdict import Ending, Thresholds, Verdict
@@ -99,7 +99,7 @@ def least_squares(
     def run(x: Array, patient: bool) -> Verdict:
         starts.append(gate.point(x))
         trail = Trail(starts[-1], maxiter, record, patient=patient)
-        return needless(starts[-1]) or descend(gate, trail, options)
+        return needless(starts[-1]) or GaussNewton(gate, trail, options).run()
 
     with (
         SquaresGate.open(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marqlev.arrays import TINY, Array
+from marqlev.arrays import Array
 from marqlev.linalg import eigh
 from marqlev.robust.evidence import INSIDE, WHITE
 from marqlev.robust.probes import CLEAR, LONGEST, SHORT, placed
@@ -81,27 +81,22 @@ def certify(gate: SquaresGate, linear: Linear) -> Certificate | None:
     weights = -((directions @ slopes) / values) @ directions
     decrease = -float(weights @ slopes) / 2
     # Kantorovich: over the Newton step, J must change by only a small share of itself.
-    turning = np.sqrt(2 * bends) / scales**2
-    if (
-        not np.abs(weights) @ turning < INSIDE * min(values[0], 1)
-        or gate.best.value < value - 2 * decrease - CLEAR * gauge.noise - TINY
-    ):
+    turning = float(np.abs(weights) @ (np.sqrt(2 * bends) / scales**2)) / min(values[0], 1)
+    if not turning < INSIDE or gate.best.value < value - 2 * decrease - CLEAR * gauge.noise:
         return None
     return Certificate((weights / scales) @ axes, decrease)
 
 
 def _firmly_held(gate: SquaresGate, linear: Linear) -> bool:
-    """Whether F really rises on leaving each bound, at nearly the rate that J says."""
+    """Whether F really rises on leaving each bound, at least at the rate that J says."""
     if not linear.held.any():
         return True
     (x, value), gauge, held = linear.point, linear.gauge, linear.held
-    lengths = np.minimum(gauge.aim / np.abs(linear.gradient), SHORT * gauge.sizes)
+    lengths = np.minimum(10 * CLEAR * gauge.noise / np.abs(linear.gradient), SHORT * gauge.sizes)
     inward = gate.inside(x + np.diag(np.sign(linear.gradient) * lengths)[held])
     expected = (inward - x) @ linear.gradient
     rises = gate.values(inward, len(inward)) - value
-    return bool(
-        ((expected > CLEAR * gauge.noise) & (np.abs(rises / expected - 1) < AGREEMENT)).all()
-    )
+    return bool(((expected > CLEAR * gauge.noise) & (rises > (1 - AGREEMENT) * expected)).all())
 
 
 def _fill_cross_terms(
@@ -110,7 +105,7 @@ def _fill_cross_terms(
     """sum r_i b_k' r_i'' b_l for each pair of axes, from the user's Jacobian if there is one."""
     x, size = linear.point.x, len(axes)
     if gate.has_jac and size > 3:
-        here = linear.columns @ remainder
+        here = linear.columns.rows @ remainder
         mixed = np.array(
             [axes @ (remainder @ rows - here) for rows in gate.jacobians(x + axes, size)]
         )

@@ -6,11 +6,12 @@ turns into Gauss-Newton only as the model earns trust. (Searching down the dampi
 robust method does, jumps to wherever the linear parameters make the others harmless: often zero.)
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from marqlev.arrays import Array
 from marqlev.gate import Point
 from marqlev.path import SLACK, Step
+from marqlev.robust.goal import NOISE_MARGIN
 from marqlev.robust.search import ADVANCE, TRIALS, moved
 from marqlev.squares.linear import Linear
 from marqlev.squares.residuals import SquaresGate
@@ -19,8 +20,8 @@ FIRST = 0.1
 """The first damping, as a share of the largest eigenvalue of the model."""
 RELAX, TIGHTEN = 10.0, 3.0
 """Divides the damping after a step that went well; multiplies it after one that failed."""
-POOR, EXACT = 0.25, 0.02
-"""The real fall as a share of the predicted one: too little, and how near 1 is as good as exact."""
+POOR, CLOSE, EXACT = 0.25, 0.1, 0.02
+"""The real fall as a share of the predicted one: too little; and two degrees of nearness to 1."""
 FEELER = 0.1
 """The share of a step at which the residuals' second derivative along it is sampled."""
 MOST_ACCELERATION = 0.375
@@ -31,8 +32,7 @@ STEEP = 0.8
 """A step that leaves less than this share of F may be on its way down an exponential."""
 
 
-@dataclass(frozen=True)
-class Damping:
+class Damping(NamedTuple):
     value: float | None = None
     radius: float = 1.0
     """The largest relative change that a step may make."""
@@ -40,34 +40,51 @@ class Damping:
 
     def after(self, step: Step, ratio: float, failures: int) -> "Damping":
         """The policy, told the real fall as a share of the predicted one."""
-        radius = max(1.0, ADVANCE * step.length)
         if failures or ratio < POOR:
-            return Damping(step.damping, radius)
-        # While the model is exact, the damping is let down faster and faster.
-        relaxation = RELAX * (self.relaxation if abs(ratio - 1) < EXACT else 1)
-        return Damping(step.damping / relaxation, radius, relaxation)
+            return Damping(step.damping, max(1.0, ADVANCE * step.length))
+        if abs(ratio - 1) > EXACT:
+            return Damping(step.damping / RELAX, max(1.0, ADVANCE * step.length), RELAX)
+        # While the model is exact, both restraints are let go faster and faster.
+        relaxation = RELAX * self.relaxation
+        return Damping(step.damping / relaxation, max(1.0, ADVANCE * step.length), relaxation)
 
 
 def advance(gate: SquaresGate, linear: Linear, damping: Damping) -> Damping | None:
     """Raise the damping until a step lowers F. The gate keeps the point. None if no step does."""
     point, path = linear.point, linear.path
     step = path.step(FIRST / float(path.spread[0]) if damping.value is None else damping.value)
-    if step.length > damping.radius:
+    # A step so damped that its gain would be lost in noise could prove nothing.
+    limited = step.length > damping.radius or step.decrease < NOISE_MARGIN * linear.gauge.noise
+    if limited:
         step = path.within(damping.radius / SLACK)
-    for failures in range(TRIALS):
-        change = step.change if step.length < STRAIGHT else accelerated(gate, linear, step)
-        trial = moved(gate, point.x, change)
-        if trial.value < point.value:
-            ratio = (point.value - trial.value) / (step.decrease or 1.0)
-            if abs(ratio - 1) > EXACT:
-                _extend(gate, point, trial, damping.radius / step.length)
-            return damping.after(step, ratio, failures)
+    failures = 0
+    while not (trial := _attempt(gate, linear, step)).value < point.value:
         shorter = path.step(step.damping * TIGHTEN)
         # Between singular values that are far apart, more damping changes nothing.
         step = shorter if shorter.length < 0.7 * step.length else path.within(step.length / 2)
-        if not step.decrease > linear.gauge.noise:
-            break
-    return None
+        failures += 1
+        if failures == TRIALS or not step.decrease > linear.gauge.noise:
+            return None
+    ratio = _ratio(point, trial, step)
+    if limited and not failures and damping.value is not None:
+        # Only the radius held this step back, and the model has earned a larger one.
+        while abs(ratio - 1) < CLOSE and step.damping:
+            longer = path.within(ADVANCE**2 * step.length)
+            if not (further := _attempt(gate, linear, longer)).value < trial.value:
+                break
+            step, trial, ratio = longer, further, _ratio(point, further, longer)
+    if abs(ratio - 1) > EXACT and _extended(gate, point, trial, damping.radius / step.length):
+        return Damping()  # Everything was measured too far back to be of use.
+    return damping.after(step, ratio, failures)
+
+
+def _attempt(gate: SquaresGate, linear: Linear, step: Step) -> Point:
+    change = step.change if step.length < STRAIGHT else accelerated(gate, linear, step)
+    return moved(gate, linear.point.x, change)
+
+
+def _ratio(point: Point, trial: Point, step: Step) -> float:
+    return (point.value - trial.value) / step.decrease if step.decrease else 1.0
 
 
 def accelerated(gate: SquaresGate, linear: Linear, step: Step) -> Array:
@@ -76,14 +93,15 @@ def accelerated(gate: SquaresGate, linear: Linear, step: Step) -> Array:
         return step.change
     feeler = FEELER * step.change
     gate.point(linear.point.x + feeler)
-    curving = (gate.latest - linear.residuals - feeler @ linear.columns) @ linear.basis
+    curving = (gate.latest - linear.residuals - feeler @ linear.columns.rows) @ linear.basis
     correction = linear.path.solve(curving / FEELER**2, step.damping)
     small = linear.path.length(correction) <= MOST_ACCELERATION * step.length
     return step.change + correction if small else step.change
 
 
-def _extend(gate: SquaresGate, point: Point, trial: Point, most: float) -> None:
-    """Lengthen a step, up to `most` times, for as long as F falls steeply."""
-    last = point
+def _extended(gate: SquaresGate, point: Point, trial: Point, most: float) -> bool:
+    """Lengthen a step, up to `most` times, while F falls steeply. True if that gained much."""
+    first, last = trial, point
     while trial.value < STEEP * last.value and (most := most / ADVANCE) >= 1:
         last, trial = trial, moved(gate, point.x, ADVANCE * (trial.x - point.x))
+    return RELAX * gate.best.value < first.value

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from marqlev.arrays import TINY, Array
-from marqlev.gate import Point
 from marqlev.robust.descent import Descent, polished
 from marqlev.robust.goal import AT_FLAT_ZERO, NOISE_MARGIN, Goal
+from marqlev.robust.probes import CLEAR
 from marqlev.robust.surveyor import Surveyor
 from marqlev.robust.trail import Trail
 from marqlev.squares.certificate import certify
@@ -24,12 +24,10 @@ from marqlev.squares.linear import Linear, linearise
 from marqlev.squares.residuals import SquaresGate
 from marqlev.verdict import Ending, Thresholds, Verdict
 
-import os
-
-DEBUG = os.environ.get("DEBUG")
 SLOW, SLOW_STEPS = 1e-6, 4
-"""After this many steps in a row that gain under this share of F, the full Hessian is worth its cost."""
+"""After so many steps in a row that gain under this share of F, a full Hessian pays."""
 BLIND_STEPS = 3
+"""Steps that may be taken on the word of the residuals, when their sum shows no more gain."""
 
 
 @dataclass(frozen=True)
@@ -41,64 +39,73 @@ class Options:
     x_scale: Array | None
 
 
-def descend(gate: SquaresGate, trail: Trail, options: Options) -> Verdict:
-    point = trail.points[0]
-    surveyor = Surveyor(gate, point.x if options.x_scale is None else options.x_scale)
-    differencer = Differencer(gate, surveyor)
-    damping: Damping | None = Damping(radius=options.initial_step)
-    slow, blind, listened, central = 0, 0, False, False
-    while True:
+class GaussNewton:
+    def __init__(self, gate: SquaresGate, trail: Trail, options: Options) -> None:
+        self.gate, self.trail, self.options = gate, trail, options
+        start = trail.points[0].x
+        self.surveyor = Surveyor(gate, start if options.x_scale is None else options.x_scale)
+        self.differencer = Differencer(gate, self.surveyor)
+        self.damping: Damping | None = Damping(radius=options.initial_step)
+        self.central = self.listened = False
+        self.slow = self.blind = 0
+
+    def run(self) -> Verdict:
+        while (verdict := self._iterate()) is None:
+            pass
+        if not verdict.success:
+            return verdict
+        residuals = self.gate.recall(verdict.point, keep=True)
+        rows = self.differencer.columns(verdict.point, residuals, central=True).rows
+        return replace(verdict, gradient=2 * (rows @ residuals), jacobian=rows.T)
+
+    def _iterate(self) -> Verdict | None:
+        """One Jacobian, and the step or the verdict that follows from it."""
+        gate, trail, point = self.gate, self.trail, self.trail.points[-1]
         residuals = gate.recall(point)
-        columns = differencer.columns(point.x, residuals, central=central)
-        gauge = surveyor.gauge(point, 2 * differencer.norms**2)
+        columns = self.differencer.columns(point, residuals, central=self.central)
+        gauge = self.surveyor.gauge(point, 2 * columns.norms * columns.norms)
         linear = linearise(gate, point, gauge, residuals, columns)
-        newton = linear.path.newton
-        reason = _met(options, linear, differencer.norms)
-        if DEBUG:
-            print(
-                "GN",
-                len(trail.points),
-                gate.nfev,
-                f"F={point.value:.12g} pred={linear.path.newton.decrease:.2g} len={linear.path.newton.length:.2g} {damping}",
-                point.x[:5],
-                reason,
-            )
-        if not reason and (cut := trail.cut(surveyor.least_sizes, trail.change.gain)):
+        reason = _met(self.options, linear)
+        if not reason and (cut := trail.cut(self.surveyor.least_sizes, trail.change.gain)):
             return Verdict(cut[0], gate.best, linear.gradient, suspects=cut[1], change=trail.change)
-        done = reason or slow >= SLOW_STEPS or _vanishing(linear)
-        if not done and (damping := advance(gate, linear, damping or Damping())):
-            trail.append(point := gate.best)
-            slow = slow + 1 if trail.change.gain < SLOW * point.value else 0
-            del columns, linear  # They are as large as the data.
-            continue
+
+        done = bool(reason) or self.slow >= SLOW_STEPS or _vanishing(linear)
+        if not done:
+            self.damping = advance(gate, linear, self.damping or Damping())
+            if self.damping:
+                trail.append(gate.best)
+                self.slow = self.slow + 1 if trail.change.gain < SLOW * gate.best.value else 0
+                return None
 
         # A tolerance that was met still stands: the evidence then reaches as far as the step.
-        loose = reason in ("xtol", "gtol")
-        goal = Goal(Thresholds(), max(options.ftol, loose * newton.decrease / (point.value + TINY)))
-        if verdict := _certified(gate, linear, trail, goal):
-            break
-        # Differences that show nothing, or that mislead, may be lost in noise or in their own error.
-        if not listened and not (done and differencer.norms.all()) and surveyor.listen(point):
-            listened = True
-        elif not central and not gate.has_jac:
-            slow, central = SLOW_STEPS // 2, True
-        elif reason and blind < BLIND_STEPS and (further := _blind_step(gate, linear, trail)):
-            point, blind = further, blind + 1
-        else:
-            model = surveyor.follow(linear.as_model(), point, full=True)
-            verdict = Descent(surveyor, model, trail, goal).run()
-            break
+        promised = linear.path.newton.decrease / (point.value + TINY)
+        goal = Goal(Thresholds(), max(self.options.ftol, promised * (reason in ("xtol", "gtol"))))
+        verdict = _certified(gate, linear, trail, goal)
+        if verdict is None and not self._mend(linear, done, reason):
+            model = self.surveyor.follow(linear.as_model(), point, full=True)
+            verdict = Descent(self.surveyor, model, trail, goal).run()
+        return verdict and replace(verdict, reason=reason or "ftol")
 
-    del columns, linear
-    if not verdict.success:
-        return verdict
-    residuals = gate.recall(verdict.point, keep=True)
-    columns = differencer.columns(verdict.point.x, residuals, central=True)
-    gradient = 2 * columns @ residuals
-    return replace(verdict, gradient=gradient, reason=reason or "ftol", jacobian=columns.T)
+    def _mend(self, linear: Linear, done: bool, reason: str) -> bool:
+        """Remove one possible cause of a stop without a certificate, if one is left."""
+        # Differences that show nothing, or that mislead, may be lost in noise.
+        if not self.listened and not (done and linear.columns.norms.all()):
+            self.listened = True
+            if self.surveyor.listen(linear.point):
+                return True
+        if not self.central and not self.gate.has_jac:
+            self.central, self.slow = True, SLOW_STEPS // 2
+            return True
+        # In a sharply curved valley, a gain too small to see may still be a long way off.
+        newton, noise = linear.path.newton, linear.gauge.noise
+        if self.blind == BLIND_STEPS or not (reason or newton.decrease <= CLEAR * noise):
+            return False
+        self.blind += 1
+        change = accelerated(self.gate, linear, newton)
+        return polished(self.gate, self.trail, linear.point, change, noise) is not linear.point
 
 
-def _met(options: Options, linear: Linear, norms: Array) -> str:
+def _met(options: Options, linear: Linear) -> str:
     """The first tolerance that holds, if any. They are those of MINPACK, on the undamped step."""
     (x, value), newton = linear.point, linear.path.newton
     if newton.decrease <= options.ftol * value:
@@ -106,25 +113,18 @@ def _met(options: Options, linear: Linear, norms: Array) -> str:
     if options.xtol and (np.abs(newton.change) <= options.xtol * np.abs(x)).all():
         return "xtol"
     if options.gtol:
-        cosines = np.abs(linear.gradient) / (2 * norms * math.sqrt(value) + TINY)
+        cosines = np.abs(linear.gradient) / (2 * linear.columns.norms * math.sqrt(value) + TINY)
         if (cosines[~linear.held] <= options.gtol).all():
             return "gtol"
     return "precision" if newton.decrease <= NOISE_MARGIN * linear.gauge.noise else ""
 
 
 def _vanishing(linear: Linear) -> bool:
-    """Whether the steps have died away with a parameter's approach to zero, where no tolerance bites."""
+    """Whether the steps have died away as a parameter nears zero, where no tolerance bites."""
     newton = linear.path.newton
     return newton.length <= AT_FLAT_ZERO and bool(
         (np.abs(newton.change) > 0.1 * np.abs(linear.point.x)).any()
     )
-
-
-def _blind_step(gate: SquaresGate, linear: Linear, trail: Trail) -> Point | None:
-    """In a sharply curved valley the residuals can still steer when their sum shows no more gain."""
-    change = accelerated(gate, linear, linear.path.newton)
-    point = polished(gate, trail, linear.point, change, linear.gauge.noise)
-    return None if point is linear.point else point
 
 
 def _certified(gate: SquaresGate, linear: Linear, trail: Trail, goal: Goal) -> Verdict | None:

@@ -7,10 +7,12 @@ forward difference, and one part noise to two parts signal for a central one.
 
 import math
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from marqlev.arrays import EPS, TINY, Array
+from marqlev.gate import Point
 from marqlev.robust.probes import placed
 from marqlev.robust.surveyor import ZERO_REACH, Surveyor
 from marqlev.squares.residuals import SquaresGate
@@ -25,96 +27,111 @@ WINDOW = 100.0
 ROUNDS = 6
 
 
+class Columns(NamedTuple):
+    """The Jacobian transposed. A column that was undefined is zero."""
+
+    rows: Array
+    norms: Array
+    errors: Array
+    """How far noise may have put each one out."""
+
+
 class Differencer:
-    """Keeps each column's norm from one Jacobian to the next, which is what sizes the steps."""
+    """Keeps the steps that suited one Jacobian, to start the next with."""
 
     def __init__(self, gate: SquaresGate, surveyor: Surveyor) -> None:
         self.gate, self.surveyor = gate, surveyor
-        self.norms = np.empty(0)
+        self._norms: Array | None = None
+        self._lengths: Array | None = None
 
-    def columns(self, x: Array, residuals: Array, *, central: bool = False) -> Array:
-        """The Jacobian transposed: a row for each parameter. An undefined one is zero."""
-        size, sizes = math.sqrt(residuals @ residuals), self.surveyor.sizes(x)
-        first = not self.norms.size
-        unknown = (self.surveyor.least_sizes == 0) & (x == 0) if first else None
+    def columns(self, point: Point, residuals: Array, *, central: bool = False) -> Columns:
+        sizes, unknown = self.surveyor.sizes(point.x), None
+        if self._norms is None and not self.surveyor.least_sizes.all():
+            unknown = self.surveyor.least_sizes == 0
         if self.gate.has_jac:
-            columns = self.gate.jacobian(x).T
-            self.norms = _norms(columns)
+            rows = self.gate.jacobian(point.x).T
+            norms = _norms(rows)
+            columns = Columns(rows, norms, 10 * EPS * norms)
         else:
-            take = self._central if central else self._forward
-            lengths = FIRST_LENGTH * sizes if first else self._ideal(x, size, sizes, central)
-            columns = take(x, residuals, np.arange(len(x)), lengths)
+            lengths = FIRST_LENGTH * sizes if self._lengths is None else self._lengths
+            if central and self._norms is not None:
+                lengths, _ = self._ideal(point, self._norms, sizes, central)
             if unknown is not None:
                 sizes = np.where(unknown, ZERO_REACH, sizes)
-            for _ in range(ROUNDS):
-                self.norms = _norms(columns)
-                ideal = np.minimum(self._ideal(x, size, sizes, central), WINDOW**2 * lengths)
-                (wrong,) = (np.abs(np.log(ideal / lengths)) > math.log(WINDOW)).nonzero()
-                if not len(wrong):
-                    break
-                lengths[wrong] = ideal[wrong]
-                columns[wrong] = take(x, residuals, wrong, lengths[wrong])
-        if unknown is not None and unknown.any():
-            # A start of zero takes as its size the change that would matter as much as the residuals.
-            felt = unknown & (self.norms > 0)
-            self.surveyor.least_sizes = np.where(felt, size / self.norms, self.surveyor.least_sizes)
+            columns = self._differenced(point, residuals, lengths, sizes, central)
+        self._norms = columns.norms
+        if unknown is not None:
+            # A start of zero takes as its size the change that would matter as much as F itself.
+            felt = unknown & (columns.norms > 0)
+            self.surveyor.least_sizes[felt] = math.sqrt(point.value) / columns.norms[felt]
         return columns
 
-    def _ideal(self, x: Array, size: float, sizes: Array, central: bool) -> Array:
-        terms = np.sort(self.norms * np.abs(x))
+    def _differenced(
+        self, point: Point, residuals: Array, lengths: Array, sizes: Array, central: bool
+    ) -> Columns:
+        take = self._central if central else self._forward
+        rows = take(point.x, residuals, np.diag(lengths))
+        for remaining in reversed(range(ROUNDS)):
+            norms = _norms(rows)
+            self._lengths, noise = self._ideal(point, norms, sizes, central)
+            factors = self._lengths / lengths
+            spread = factors.tolist()
+            if not remaining or 1 / WINDOW <= min(spread) <= max(spread) <= WINDOW:
+                break
+            wrong = (factors < 1 / WINDOW) | (factors > WINDOW)
+            lengths = np.where(wrong, lengths * np.minimum(factors, WINDOW**2), lengths)
+            rows[wrong] = take(point.x, residuals, np.diag(lengths)[wrong])
+        return Columns(rows, norms, noise / lengths)
+
+    def _ideal(
+        self, point: Point, norms: Array, sizes: Array, central: bool
+    ) -> tuple[Array, float]:
+        """The best steps for columns of these norms, and the noise in the residuals."""
+        size = math.sqrt(point.value)
+        terms = sorted(map(abs, (norms * point.x).tolist()))
         measured = self.surveyor.noise * math.sqrt(self.gate.count) / (2 * size + TINY)
         noise = max(EPS * (size + terms[-1]), measured)
         # The largest term may be an offset, which the residuals feel only as rounding.
-        signal = max(size, terms[(len(x) - 1) // 2])
+        signal = max(size, terms[(len(terms) - 1) // 2])
         share = 1 / 3 if central else 1 / 2
         effect = max(noise**share * signal ** (1 - share), LEAST_EFFECT * noise)
         longest = LONGEST_NOISY if measured else LONGEST_CENTRAL if central else LONGEST_FORWARD
-        return np.fmin((effect or np.inf) / self.norms, longest * sizes)
+        return np.minimum((effect or math.inf) / norms, longest * sizes), noise
 
-    def _forward(self, x: Array, residuals: Array, chosen: Array, lengths: Array) -> Array:
-        shifts, _ = placed(self.gate, x, _shifts(x, chosen, lengths), margin=1.0)
-        columns = np.empty((len(chosen), len(residuals)))
-        for index, vector in enumerate(self.gate.vectors(x + shifts, len(chosen))):
-            np.subtract(vector, residuals, out=columns[index])
-        if not math.isfinite(columns.sum()):
-            (lame,) = (~np.isfinite(columns).all(axis=1)).nonzero()
-            shifts[lame] = self.gate.inside(x - shifts[lame]) - x
-            columns[lame] = (
-                np.array([*self.gate.vectors(x + shifts[lame], len(lame))]).reshape(
-                    -1, len(residuals)
-                )
-                - residuals
-            )
-        columns /= shifts.sum(axis=1)[:, None]
-        return columns
+    def _forward(self, x: Array, residuals: Array, shifts: Array) -> Array:
+        if self.gate.bounded:
+            shifts, _ = placed(self.gate, x, shifts, margin=1.0)
+        rows = self._quotients(x, residuals, x + shifts)
+        if not math.isfinite(np.vdot(rows, rows)):
+            lame = ~np.isfinite(rows).all(axis=1)
+            rows[lame] = self._quotients(x, residuals, self.gate.inside(x - shifts[lame]))
+        return rows
 
-    def _central(self, x: Array, residuals: Array, chosen: Array, lengths: Array) -> Array:
-        shifts, central = placed(self.gate, x, _shifts(x, chosen, lengths), margin=1.0)
-        points = chain.from_iterable(
-            (x + shift, x - shift if both else x + 2 * shift)
-            for shift, both in zip(shifts, central, strict=True)
-        )
-        columns = np.empty((len(chosen), len(residuals)))
-        vectors = self.gate.vectors(points, 2 * len(chosen))
+    def _quotients(self, x: Array, residuals: Array, points: Array) -> Array:
+        rows = np.empty((len(points), len(residuals)))
+        for index, vector in enumerate(self.gate.vectors(points, len(points))):
+            rows[index] = vector
+        rows -= residuals
+        rows /= np.add.reduce(points - x, axis=1, keepdims=True)
+        return rows
+
+    def _central(self, x: Array, residuals: Array, shifts: Array) -> Array:
+        shifts, central = placed(self.gate, x, shifts, margin=1.0)
+        others = x + np.where(central, -1.0, 2.0)[:, None] * shifts
+        points = chain.from_iterable(zip(x + shifts, others, strict=True))
+        rows = np.empty((len(shifts), len(residuals)))
+        vectors = self.gate.vectors(points, 2 * len(shifts))
         for index, ahead in enumerate(vectors):
             other = next(vectors)
-            columns[index] = (
-                ahead - other if central[index] else 4 * (ahead - residuals) - (other - residuals)
-            )
-        columns /= 2 * shifts.sum(axis=1)[:, None]
-        return columns
+            rows[index] = ahead - other if central[index] else 4 * ahead - other - 3 * residuals
+        rows /= 2 * shifts.sum(axis=1, keepdims=True)
+        return rows
 
 
-def _shifts(x: Array, chosen: Array, lengths: Array) -> Array:
-    shifts = np.zeros((len(chosen), len(x)))
-    shifts[np.arange(len(chosen)), chosen] = lengths
-    return shifts
-
-
-def _norms(columns: Array) -> Array:
+def _norms(rows: Array) -> Array:
     """The norm of each, after putting zeros in place of those that are not finite."""
-    norms = np.sqrt(np.einsum("ij,ij->i", columns, columns))
-    if not math.isfinite(norms.sum()):
+    norms: Array = np.sqrt(np.vecdot(rows, rows))
+    if not math.isfinite(sum(norms.tolist())):
         lame = ~np.isfinite(norms)
-        columns[lame], norms[lame] = 0.0, 0.0
+        rows[lame], norms[lame] = 0.0, 0.0
     return norms

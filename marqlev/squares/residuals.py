@@ -92,6 +92,7 @@ class SquaresGate(Gate):
         """The number of residuals, which the first call settles."""
         self.latest = np.empty(0)
         """The residuals of the last call."""
+        self._latest_x: Array | None = None
         self._memory: dict[str, tuple[Point, Array]] = {}
 
     def vectors(self, points: Iterable[Array], size: int) -> Iterator[Array]:
@@ -105,11 +106,12 @@ class SquaresGate(Gate):
 
         With `keep`, it becomes one.
         """
-        for known, residuals in self._memory.values():
-            if known.value == point.value and (known.x == point.x).all():
-                break
-        else:
-            self.point(point.x)
+        residuals = next(
+            (kept for known, kept in self._memory.values() if _same(known, point)), None
+        )
+        if residuals is None:
+            if self._latest_x is not point.x:
+                self.point(point.x)
             residuals = self.latest
         if keep:
             self._memory["kept"] = point, residuals
@@ -139,11 +141,14 @@ class SquaresGate(Gate):
                 f"residuals changed length, from {self.count} at the start to {len(value)} at "
                 f"{x}: return one for every observation, whatever the parameters"
             )
-        best, self.latest = self.best, value
-        rss = super()._noted(x, value @ value)
-        self._memory["latest"] = Point(x, rss), value
-        if self.best is not best or len(self._memory) == 1:
+        best, self.latest, self._latest_x = self.best, value, x
+        rss = super()._noted(x, value.dot(value))
+        if self.best is not best or not self._memory:
             self._memory["best of this run"] = self.best, value
             if rss <= self._memory.setdefault("best of all", (self.best, value))[0].value:
                 self._memory["best of all"] = self.best, value
         return rss
+
+
+def _same(one: Point, other: Point) -> bool:
+    return one is other or (one.value == other.value and bool((one.x == other.x).all()))
