@@ -9,7 +9,8 @@ from marqlev.arrays import Array
 from marqlev.calls import Function, scalar_calls
 from marqlev.gate import Gate, Point
 from marqlev.parameters import Parameters, Start, read_parameters
-from marqlev.robust.probes import SHORT, by_gradients, by_values, crossed, placed, richardson
+from marqlev.robust import cross
+from marqlev.robust.probes import SHORT, by_gradients, by_values, placed, richardson
 from marqlev.robust.surveyor import Surveyor
 
 WIDER = 10.0
@@ -66,7 +67,7 @@ def hessian(
             axes = (point.x + axes) - point.x
             if here is None:
                 probes = by_values(gate, point, axes, central)
-                curvature = crossed(gate, point, probes)
+                curvature = cross.from_values(gate, point, probes)
             else:
                 probes = by_gradients(gate, point.x, here, axes, central)
                 curvature = probes.ahead @ probes.axes.T

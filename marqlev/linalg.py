@@ -18,9 +18,14 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
-    """The thin decomposition U, s, V'."""
-    if matrix.size == 0:
-        return np.empty((len(matrix), 0)), np.empty(0), np.empty((0, matrix.shape[1]))
+    """The thin decomposition U, s, V'. An infinite entry, on which LAPACK can hang, gives NaN."""
+    if matrix.size == 0 or not np.isfinite(matrix).all():
+        (rows, columns), rank = matrix.shape, min(matrix.shape)
+        return (
+            np.full((rows, rank), np.nan),
+            np.full(rank, np.nan),
+            np.full((rank, columns), np.nan),
+        )
     left, values, right, failure = scipy.linalg.lapack.dgesdd(matrix, full_matrices=0)
     if failure:
         left, values, right, _ = scipy.linalg.lapack.dgesvd(matrix, full_matrices=0)
@@ -35,7 +40,7 @@ def inverse(matrix: Array) -> Array:
     balanced = matrix / scale
     *_, solution, failure = scipy.linalg.lapack.dgesv(balanced, np.eye(len(matrix)))
     if failure:
-        solution = np.linalg.pinv(balanced)
+        solution = np.linalg.pinv(np.nan_to_num(balanced))
     return solution / scale[:, None]
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marqlev.arrays import Array
+from marqlev.arrays import TINY, Array
 from marqlev.linalg import inverse
 
 SLACK = 1.1
@@ -75,7 +75,7 @@ class Path:
         for _ in range(SECULAR_STEPS):
             shrink = 1 / (1 + damping * self.spread)
             weights = self.slopes * shrink
-            excess = self.length(weights.dot(self.axes)) / length
+            excess = self.length(weights.dot(self.axes)) / (length + TINY)
             if not SLACK < excess < math.inf:
                 break
             shares = self.spread * weights

@@ -1,5 +1,6 @@
 """a exp(b x) + c from 10,000 random starts: Table 9 and Figure 3 of Philipps et al."""
 
+from dataclasses import replace
 from functools import lru_cache, partial
 
 from suites.case import Case, Plan, Problem, Settings, Suite, Tolerance, Truth, stream
@@ -12,6 +13,8 @@ DATA_SETS = 100
 NOISE = 0.05
 REACH = 10.0
 """Each entry of a start is uniform between minus and plus this."""
+MAXFEV = 2_000
+"""Ample for 500 simplex iterations. Ten times more would turn honest failures into false claims."""
 TRUE_BELOW = 1.0
 """The published rule: a fit is true when its RSS is below this. The minimum is near 0.24."""
 
@@ -40,7 +43,7 @@ def build(seed: int, replicate: int) -> tuple[Problem, Truth]:
     """The data sets take turns, so a short run is the beginning of the full one."""
     curve, truth = data_set(seed, replicate % DATA_SETS)
     start = stream(seed, "sensitivity", "start", replicate).uniform(-REACH, REACH, 3)
-    return curve.problem(start), truth
+    return replace(curve.problem(start), maxfev=MAXFEV), truth
 
 
 def plan(settings: Settings) -> Plan:

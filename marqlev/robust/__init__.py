@@ -1,8 +1,8 @@
 """The robust method: damped Newton steps that do not depend on units, and a stop on evidence.
 
 `descent` holds the loop. It asks the `surveyor` for a `model`, which is built from `probes` sized
-against the `noise`; takes steps by `search` until the `goal` is near; and ends with `evidence` or
-a `diagnosis`.
+against the `noise`, and from `cross` terms; takes steps by `search` until the `goal` is near; and
+ends with `evidence` or a `diagnosis`.
 """
 
 from dataclasses import replace

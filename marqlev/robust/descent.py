@@ -22,6 +22,8 @@ from marqlev.verdict import Change, Ending, Verdict
 
 SMALL = 4
 """Up to this many parameters, a full Hessian costs less than a second gradient: always take it."""
+CLOSING = 0.5
+"""While gains shrink by this factor, the final Hessian is near, and a routine one can wait."""
 CREEP = 8
 """Steps in a row without a gain worth the name, after which the descent is stuck."""
 WHITENINGS = 3
@@ -102,8 +104,9 @@ class Descent:
             return False
         point, self.trust = found
         self.surveyor.short = min(SHORT, WITHIN_REACH * self.trust.reach)
-        size = len(point.x)
-        self._move(point, full=size <= SMALL or model.age + 1 >= size / 2)
+        size, gain = len(point.x), model.point.value - point.value
+        closing = gain < CLOSING * self.trail.change.gain and model.age < size
+        self._move(point, full=size <= SMALL or (model.age + 1 >= size / 2 and not closing))
         return True
 
     def _escape(self) -> bool:

@@ -6,10 +6,12 @@ import numpy as np
 
 from marqlev.arrays import TINY, Array, Mask
 from marqlev.gate import Gate, Point
+from marqlev.robust import cross
 from marqlev.robust.evidence import Doubt, Finding
+from marqlev.robust.goal import FTOL
 from marqlev.robust.model import Model
-from marqlev.robust.probes import CLEAR, STRETCH, Probes, by_values, crossed, placed
-from marqlev.robust.surveyor import Surveyor
+from marqlev.robust.probes import CLEAR, SHORT, STRETCH, Probes, by_values, placed
+from marqlev.robust.surveyor import NOTABLE, Surveyor
 from marqlev.robust.trail import LEVEL, NOTHING, Trail
 from marqlev.verdict import Ending
 
@@ -39,10 +41,19 @@ def diagnose(
         return Ending.RUNAWAY if outward else Ending.UNIDENTIFIED, suspects
     if finding.doubt is Doubt.UNDEFINED:
         return Ending.UNDEFINED_NEARBY, suspects
+    if (level := _level(model)).any():
+        return Ending.UNIDENTIFIED, _movers(model, model.axes[level])
     if finding.doubt is Doubt.SHARP:
         return Ending.KINK, suspects
     kinked = _kinked(gate, model)
     return (Ending.KINK, kinked) if kinked.any() else (Ending.NO_DESCENT, None)
+
+
+def _level(model: Model) -> Mask:
+    """Long axes along which F changes by less than the tolerance, whatever shape that has."""
+    effect = np.abs(model.slope) + np.abs(model.curvature.diagonal())
+    long = model.gauge.lengths(model.axes) > SHORT / 2
+    return long & ~model.held & (effect < NOTABLE * FTOL * abs(model.point.value))
 
 
 def _kinked(gate: Gate, model: Model) -> Mask:
@@ -81,6 +92,7 @@ def wrong_derivatives(surveyor: Surveyor, points: Sequence[Point]) -> tuple[Endi
     The start is needed because a gradient wrong by a factor is right where it vanishes.
     """
     gate = surveyor.gate
+    wrong_jac, wrong_hess = np.zeros((2, len(gate.start)), dtype=bool)
     for point in points if gate.has_jac or gate.has_hess else ():
         referee = Surveyor(gate, surveyor.least_sizes)
         referee.listen(point)
@@ -90,15 +102,16 @@ def wrong_derivatives(surveyor: Surveyor, points: Sequence[Point]) -> tuple[Endi
         if gate.has_jac:
             claimed = gate.gradients((point.x,), 1)[0] * lengths
             slack = 1e-3 * np.abs(probes.slope) + np.abs(probes.bend) + noise
-            if (wrong := ~(np.abs(claimed - probes.slope) <= slack) & np.isfinite(slack)).any():
-                return Ending.WRONG_JAC, wrong
-        if gate.has_hess and (wrong := _wrong_hessian(gate, point, probes, noise)).any():
-            return Ending.WRONG_HESS, wrong
-    return None
+            wrong_jac |= ~(np.abs(claimed - probes.slope) <= slack) & np.isfinite(slack)
+        if gate.has_hess:
+            wrong_hess |= _wrong_hessian(gate, point, probes, noise)
+    if wrong_jac.any():
+        return Ending.WRONG_JAC, wrong_jac
+    return (Ending.WRONG_HESS, wrong_hess) if wrong_hess.any() else None
 
 
 def _wrong_hessian(gate: Gate, point: Point, probes: Probes, noise: float) -> Mask:
-    measured = crossed(gate, point, probes)
+    measured = cross.from_values(gate, point, probes)
     claimed = probes.axes @ gate.hessian(point.x) @ probes.axes.T
     roots = np.sqrt(np.abs(probes.bend))
     slack = 0.05 * roots * roots[:, None] + noise

@@ -178,18 +178,6 @@ def _representable(x: Array, axes: Array) -> Mask:
     return np.asarray((np.abs(axes) > 4 * EPS * np.abs(x) + TINY).any(axis=1))
 
 
-def crossed(gate: Gate, point: Point, probes: Probes) -> Array:
-    """The whole of B H B', for one more value a pair of axes, each made as it is needed."""
-    axes, size = probes.axes, len(probes.axes)
-    rows, columns = np.triu_indices(size, 1)
-    corners = chain.from_iterable((point.x + axes[row]) + axes[row + 1 :] for row in range(size))
-    across = gate.values(corners, len(rows)) - point.value
-    curvature = np.diag(probes.bend)
-    mixed = across - probes.ahead[rows] - probes.ahead[columns]
-    curvature[rows, columns] = curvature[columns, rows] = mixed
-    return curvature
-
-
 def richardson(inner: Probes, outer: Probes, ratio: Array) -> Array:
     """The inner slopes without their leading error, from outer axes `ratio` times as long.
 

@@ -69,7 +69,7 @@ def search(
         if (trial := attempt(shorter)).value < best.value:
             best, step = trial, shorter
     elif step is first and ratio > (GOOD if step.damping else BEYOND):
-        while SLACK**2 * step.length < trust.radius:
+        while 0 < SLACK**2 * step.length < trust.radius:
             length = min(ADVANCE * step.length, trust.radius / SLACK)
             if step.damping:
                 longer = path.within(length)

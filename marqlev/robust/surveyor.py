@@ -7,7 +7,7 @@ import numpy as np
 
 from marqlev.arrays import TINY, Array, Mask
 from marqlev.gate import Gate, Point
-from marqlev.robust import noise
+from marqlev.robust import cross, noise
 from marqlev.robust.model import Model, updated
 from marqlev.robust.probes import (
     CLEAR,
@@ -18,7 +18,6 @@ from marqlev.robust.probes import (
     by_gradients,
     by_hessian,
     by_values,
-    crossed,
     placed,
     sized,
 )
@@ -114,7 +113,7 @@ class Surveyor:
         edge = self._near_bounds(point.x, np.abs(lengths))
         trusted = (gauge.lengths(survey.axes) <= LONGEST).all() and not self.gate.has_jac
         if trusted and gauge.aim < NOTABLE * self.gauge(point, None).aim:
-            return self._model(point, gauge, survey, self._curvature(point, survey), edge, 0)
+            return self._model(point, gauge, survey, self._curvature(point, gauge, survey), edge, 0)
         axes = (
             survey.axes * gauge.correction(survey.axes, survey.bend, survey.slope, LONGEST)[:, None]
         )
@@ -130,7 +129,7 @@ class Surveyor:
         else:
             sample = partial(by_gradients, gate, x, gate.gradients((x,), 1)[0])
         probes = sized(gate, x, sample, axes, gauge, ROUNDS)
-        return self._model(point, gauge, probes, self._curvature(point, probes), edge, 0)
+        return self._model(point, gauge, probes, self._curvature(point, gauge, probes), edge, 0)
 
     def follow(self, old: Model, point: Point, *, full: bool) -> Model:
         """The model at a new point, in the whitened basis of the old one."""
@@ -171,7 +170,7 @@ class Surveyor:
         """The same model with its curvature measured in full."""
         if self.gate.has_jac:
             return self.follow(model, model.point, full=True)
-        curvature = self._curvature(model.point, model.probes)
+        curvature = self._curvature(model.point, model.gauge, model.probes)
         return self._model(model.point, model.gauge, model.probes, curvature, model.held, 0)
 
     def _whitened(self, old: Model, x: Array, gauge: Gauge) -> tuple[Array, Mask]:
@@ -196,16 +195,12 @@ class Surveyor:
     def _near_bounds(self, x: Array, lengths: Array) -> Mask:
         return np.minimum(x - self.gate.lower, self.gate.upper - x) <= lengths
 
-    def _curvature(self, point: Point, probes: Probes) -> Array:
+    def _curvature(self, point: Point, gauge: Gauge, probes: Probes) -> Array:
         if probes.ahead.ndim == 2:
-            curvature = probes.ahead @ probes.axes.T
-            # Of the two estimates of each entry, the one along the shorter axis is the better.
-            squares = np.square(probes.axes / self.sizes(point.x)).sum(axis=1) + TINY
-            weighted = curvature * (squares / (squares + squares[:, None]))
-            return weighted + weighted.T
+            return cross.from_gradients(self.gate, point, probes, gauge)
         if self.gate.has_hess:
             return probes.axes @ self.gate.hessian(point.x) @ probes.axes.T
-        return crossed(self.gate, point, probes)
+        return cross.from_values(self.gate, point, probes, gauge)
 
     def _model(
         self, point: Point, gauge: Gauge, probes: Probes, curvature: Array, edge: Mask, age: int

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from scipy.linalg import qr
+import scipy
 
 from marqlev.arrays import EPS, Array
 from marqlev.fit import Journal
@@ -44,7 +44,11 @@ class Chart(Evaluator):
 
         room = np.minimum(x - outer.lower, outer.upper - x) / scale
         weighted = unit_rows(normals[self.rows]) * np.where(room > TOUCHING, 1, ON_BOUND)
-        pivots = qr(weighted, mode="r", pivoting=True)[1] if self.rows.size else np.arange(x.size)
+        pivots = (
+            scipy.linalg.qr(weighted, mode="r", pivoting=True)[1]
+            if self.rows.size
+            else np.arange(x.size)
+        )
         self.solved, self.kept = pivots[: self.rows.size], np.sort(pivots[self.rows.size :])
         self.inverse = np.linalg.pinv(unit_rows(normals[self.rows])[:, self.solved])
         self.steepness = steepness[self.rows]

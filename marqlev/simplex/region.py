@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import null_space
+import scipy
 
 from marqlev.arrays import Array
 from marqlev.gate import Gate, Point
@@ -134,7 +134,7 @@ class Region:
         """Orthonormal rows, in units of `scale`, that span the moves which the equalities allow."""
         if self.options.constraint_method == "penalty" or not self.constraints(x)[0].size:
             return np.eye(x.size)
-        return null_space(unit_rows(self.normals(x)), rcond=RANK_TOLERANCE).T
+        return scipy.linalg.null_space(unit_rows(self.normals(x)), rcond=RANK_TOLERANCE).T
 
 
 def _range(values: Array) -> float:

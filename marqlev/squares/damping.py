@@ -8,7 +8,7 @@ robust method does, jumps to wherever the linear parameters make the others harm
 
 from typing import NamedTuple
 
-from marqlev.arrays import Array
+from marqlev.arrays import TINY, Array
 from marqlev.gate import Point
 from marqlev.path import SLACK, Step
 from marqlev.robust.goal import NOISE_MARGIN
@@ -52,7 +52,8 @@ class Damping(NamedTuple):
 def advance(gate: SquaresGate, linear: Linear, damping: Damping) -> Damping | None:
     """Raise the damping until a step lowers F. The gate keeps the point. None if no step does."""
     point, path = linear.point, linear.path
-    step = path.step(FIRST / float(path.spread[0]) if damping.value is None else damping.value)
+    first = FIRST / (float(path.spread[0]) + TINY)
+    step = path.step(first if damping.value is None else damping.value)
     # A step so damped that its gain would be lost in noise could prove nothing.
     limited = step.length > damping.radius or step.decrease < NOISE_MARGIN * linear.gauge.noise
     if limited:
@@ -73,7 +74,9 @@ def advance(gate: SquaresGate, linear: Linear, damping: Damping) -> Damping | No
             if not (further := _attempt(gate, linear, longer)).value < trial.value:
                 break
             step, trial, ratio = longer, further, _ratio(point, further, longer)
-    if abs(ratio - 1) > EXACT and _extended(gate, point, trial, damping.radius / step.length):
+    if abs(ratio - 1) > EXACT and _extended(
+        gate, point, trial, damping.radius / (step.length + TINY)
+    ):
         return Damping()  # Everything was measured too far back to be of use.
     return damping.after(step, ratio, failures)
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from marqlev.arrays import TINY, Array
 from marqlev.robust.descent import Descent, polished
+from marqlev.robust.diagnosis import wrong_derivatives
 from marqlev.robust.goal import AT_FLAT_ZERO, NOISE_MARGIN, Goal
 from marqlev.robust.probes import CLEAR
 from marqlev.robust.surveyor import Surveyor
@@ -67,7 +68,8 @@ class GaussNewton:
         linear = linearise(gate, point, gauge, residuals, columns)
         reason = _met(self.options, linear)
         if not reason and (cut := trail.cut(self.surveyor.least_sizes, trail.change.gain)):
-            return Verdict(cut[0], gate.best, linear.gradient, suspects=cut[1], change=trail.change)
+            ending, suspects = wrong_derivatives(self.surveyor, (point, trail.points[0])) or cut
+            return Verdict(ending, gate.best, linear.gradient, None, suspects, change=trail.change)
 
         done = bool(reason) or self.slow >= SLOW_STEPS or _vanishing(linear)
         if not done:

@@ -80,6 +80,9 @@ def _l_bfgs_b_parallel(options: Options, problem: Problem, allowance: Allowance)
 
 def _trust_region(options: Options, problem: Problem, _: Allowance) -> Answer:
     options = {"maxiter": problem.maxiter, **options}
+    if problem.bounds is None:
+        # The same iterates in half the time: SciPy otherwise keeps its empty constraints sparse.
+        options["sparse_jacobian"] = False
     jac = problem.jac or "2-point"
     return _minimize(problem, "trust-constr", options, jac=jac, hess=optimize.BFGS())
 
