@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 
 from reports import numbers
+from reports.chapters import contenders
 from reports.study import Study
 from runners.rows import Row
 
@@ -55,7 +56,7 @@ def _printable(text: str) -> str:
 
 def standings(studies: Iterable[Study]) -> None:
     for study in studies:
-        rows = study.rows
+        rows = contenders(study).rows
         if rows.empty:
             say(f"{study.suite}: {f'skipped. {study.skipped}' if study.skipped else 'no rows'}")
             continue
@@ -72,7 +73,7 @@ def standings(studies: Iterable[Study]) -> None:
             for solver, runs in rows.groupby("solver", sort=False)
         ]
         table(f"{study.suite}: {study.title}", ["solver"], [*shown, "nfev", "time"], lines)
-        for row in rows[rows["outcome"] == "error"].head(1).itertuples():
+        for row in study.rows[study.rows["outcome"] == "error"].head(1).itertuples():
             warn(f"the first error was of {row.solver} on {row.problem}: {row.reason}")
 
 

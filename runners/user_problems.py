@@ -52,7 +52,8 @@ def read_problems(path: Path) -> Suite:
         )
         for problem in problems
     ]
-    plan = Plan(cases, facts={"file": path.name, "digest": digest})
+    unreferenced = [problem["name"] for problem in problems if problem.get("minimum") is None]
+    plan = Plan(cases, facts={"file": path.name, "digest": digest, "unreferenced": unreferenced})
     return Suite(NAME, f"The problems of {path.name}", GENERAL + LEAST_SQUARES, lambda _: plan)
 
 

@@ -98,6 +98,8 @@ def _data(facts: Facts) -> Iterator[Text]:
         f"dimension, and the baseline hazard has its knot at {significant(facts['knot'])}."
         + ("" if facts["baseline_shift"] else " These visits identify no shift at time 0.")
     )
+    if lost := facts["dropped_subjects"]:
+        yield Text(f"The dropped rows leave out {plural(lost, 'subject')} altogether.")
 
 
 def _findings(rows: pd.DataFrame) -> Iterator[str]:

@@ -148,6 +148,7 @@ def plan(settings: Settings) -> Plan:
         "visits": len(trial.time),
         "deaths": int(np.sum(trial.death)),
         "dropped": trial.dropped,
+        "dropped_subjects": trial.dropped_subjects,
         "arms": list(trial.arms),
         "knot": interior_knot(trial.follow_up, trial.death),
         "baseline_shift": time_basis(trial).shape[1] == 3,

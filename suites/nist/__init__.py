@@ -92,6 +92,7 @@ SUITE = Suite(
         *("marqlev", "marqlev-restarts", "marqlev-classic"),
         *("minpack", "minpack-tight", "trf", "trf-tight"),
         *("nelder-mead", "nelder-mead-tight", "bfgs", "bfgs-tight"),
+        *("l-bfgs-b", "l-bfgs-b-tight", "nlminb-like", "nlminb-like-tight"),
     ),
     plan,
 )

@@ -15,6 +15,7 @@ FACTS = {
     "visits": 2968,
     "deaths": 292,
     "dropped": 3,
+    "dropped_subjects": 1,
     "arms": ["placebo", "prednisone"],
     "knot": 2.6,
     "baseline_shift": True,
@@ -74,6 +75,7 @@ def read(study):
 def test_the_prose_follows_the_rows():
     prose, _ = read(study())
     assert "3 rows dropped" in prose
+    assert "leave out 1 subject altogether" in prose
     assert "bfgs and marqlev reached the maximum every time" in prose
     assert "l-bfgs-b claimed success at a wrong answer in 2 fits" in prose
     assert "up to 100%); in 1 it never left the start" in prose
