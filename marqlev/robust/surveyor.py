@@ -51,6 +51,7 @@ class Surveyor:
         """Differences stay well within the lengths over which the model has been holding."""
         self.fine = False
         """Keep differences as short as the noise allows, since longer ones proved misleading."""
+        self._gradient: tuple[Point, Array] | None = None
 
     def sizes(self, x: Array) -> Array:
         sizes = np.maximum(self.least_sizes, np.abs(x))
@@ -125,9 +126,9 @@ class Surveyor:
         if not gate.has_jac:
             sample = partial(by_values, gate, point)
         elif gate.has_hess:
-            sample = partial(by_hessian, gate.gradients((x,), 1)[0], gate.hessian(x))
+            sample = partial(by_hessian, self._gradient_at(point), gate.hessian(x))
         else:
-            sample = partial(by_gradients, gate, x, gate.gradients((x,), 1)[0])
+            sample = partial(by_gradients, gate, x, self._gradient_at(point))
         probes = sized(gate, x, sample, axes, gauge, ROUNDS)
         return self._model(point, gauge, probes, self._curvature(point, gauge, probes), edge, 0)
 
@@ -155,7 +156,7 @@ class Surveyor:
         if gate.has_jac:
             axes, central = placed(gate, x, axes)
             nothing = np.zeros(len(x))
-            probes = Probes(axes, central, axes @ gate.gradients((x,), 1)[0], nothing, nothing)
+            probes = Probes(axes, central, axes @ self._gradient_at(point), nothing, nothing)
         else:
             probes = sized(gate, x, partial(by_values, gate, point), axes, gauge, ROUNDS)
         bend = (
@@ -191,6 +192,12 @@ class Surveyor:
         edge = self._near_bounds(x, axes.diagonal())
         axes[~edge] = ideal(old.frame_without(edge).axes)
         return axes, edge
+
+    def _gradient_at(self, point: Point) -> Array:
+        """The user's, taken once however many models are made at the point."""
+        if self._gradient is None or self._gradient[0] is not point:
+            self._gradient = point, self.gate.gradients((point.x,), 1)[0]
+        return self._gradient[1]
 
     def _near_bounds(self, x: Array, lengths: Array) -> Mask:
         return np.minimum(x - self.gate.lower, self.gate.upper - x) <= lengths

@@ -15,6 +15,7 @@ from suites.scaling import CEILING, CLASSIC, ROBUST, WAITING, WARM
 
 ROUNDS, ROUND_SECONDS = 6, 0.3
 """Short spells, taken in turn, so that a drift in the machine's speed favours neither side."""
+NAP = 0.01
 WAITING_POOLS = (4, 8, 16)
 METHODS: dict[str, Literal["classic", "robust"]] = {CLASSIC: "classic", ROBUST: "robust"}
 
@@ -57,23 +58,37 @@ def _ceiling(problem: Problem, allowance: Allowance) -> Answer:
     return Answer(problem.x0, False, "measured", details=details)
 
 
-def _overheads(pool: marqlev.Pool, x: Array) -> Facts:
-    """What the pool itself costs, from batches of a function that takes no time."""
-    with pool.bind(len) as bound:
+def _nap(x: Array) -> float:
+    """Sleeps for the first entry, and returns how long that really took."""
+    start = time.perf_counter()
+    if x[0]:
+        time.sleep(x[0])
+    return time.perf_counter() - start
 
-        def batch(size: int, repeats: int) -> tuple[float, float]:
-            """The time on the clock, and the part of it that this process works."""
-            points, spans, start = [x.copy() for _ in range(size)], [], time.thread_time()
+
+def _overheads(pool: marqlev.Pool, x: Array) -> Facts:
+    """What the pool itself costs.
+
+    In a fit the caller sleeps between replies, and is much slower on waking than in a tight loop.
+    So round trips are timed on points that wait, and the wait is taken off.
+    """
+    with pool.bind(_nap) as bound:
+
+        def batch(size: int, repeats: int, nap: float) -> tuple[float, float]:
+            """The time on the clock beyond the nap, and the time that this process works."""
+            points = [np.full_like(x, nap) for _ in range(size)]
+            spans, start = [], time.thread_time()
             for _ in range(repeats):
                 began = time.perf_counter()
-                bound.map(points)
-                spans.append(time.perf_counter() - began)
+                slept = max(bound.map(points))
+                spans.append(time.perf_counter() - began - slept)
             return median(spans), (time.thread_time() - start) / repeats
 
-        batch(pool.workers, 5)
-        trip, busy = batch(pool.workers, 100)
+        batch(pool.workers, 5, NAP)
+        trip, busy = batch(pool.workers, 40, NAP)
         many = 200 * pool.workers
-        point = max(batch(many, 5)[1] - busy, 0.0) / many
+        batch(many, 1, 0.0)
+        point = max(batch(many, 5, 0.0)[1] - batch(pool.workers, 1, 0.0)[1], 0.0) / many
     chunk = min(busy, trip) / pool.workers
     return {"trip": trip - (pool.workers - 1) * chunk, "chunk": chunk, "point": point}
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
-from scipy.interpolate import BSpline
 
 from suites.case import Array
 
@@ -86,7 +86,7 @@ class Survival:
         ends = SPLINE_DEGREE + 1
         knots = [*[0.0] * ends, interior_knot(follow_up, event), *[follow_up.max()] * ends]
         spans = np.maximum(follow_up, np.finfo(float).tiny)
-        splines = BSpline(knots, np.eye(ends + 1), SPLINE_DEGREE)
+        splines = scipy.interpolate.BSpline(knots, np.eye(ends + 1), SPLINE_DEGREE)
         return cls(
             event=event,
             covariates=covariates.T.copy(),

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from suites.case import Array
 from suites.joint.model import JointModel, Parameters, Posterior, placement
@@ -172,7 +172,7 @@ def _scaled_hessian(gradient: Callable[[Array], Array], x: Array, scale: Array) 
 
 
 def _descend(model: JointModel, x: Array, basis: Array) -> Array:
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         lambda z: model.objective(x + basis @ z),
         np.zeros(len(x)),
         jac=lambda z: basis.T @ model.gradient(x + basis @ z),

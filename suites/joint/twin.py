@@ -1,8 +1,7 @@
 """A simulated twin of the prothro trial, drawn from R's fit with both links."""
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.interpolate import BSpline
+import scipy
 
 from suites.data.text import digest
 from suites.data.trial import Trial
@@ -30,11 +29,13 @@ def simulate(rng: np.random.Generator, subjects: int = SUBJECTS) -> Trial:
 
     grid = np.linspace(0, END, 400)
     knots = [*[0.0] * 4, KNOT, *[END] * 4]
-    baseline = BSpline(knots, [true[f"spline {index}"] for index in range(1, 6)], 3)(grid)
+    baseline = scipy.interpolate.BSpline(
+        knots, [true[f"spline {index}"] for index in range(1, 6)], 3
+    )(grid)
     lasting = true["log hazard ratio"] * treat + true["slope association"] * slope
     level = intercept[:, None] + np.outer(slope, grid)
     hazard = np.exp(baseline + lasting[:, None] + true["value association"] * level)
-    cumulative = cumulative_trapezoid(hazard, grid, initial=0)
+    cumulative = scipy.integrate.cumulative_trapezoid(hazard, grid, initial=0)
     lifetime = np.array([np.interp(rng.exponential(), row, grid) for row in cumulative])
     censoring = rng.uniform(0, END, subjects)
     follow_up, death = np.minimum(lifetime, censoring), (lifetime < censoring).astype(float)

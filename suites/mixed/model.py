@@ -8,7 +8,7 @@ deviations from it, which involve sigma alone. So no matrix is inverted.
 """
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from suites.case import Array
 from suites.curve import COMPLEX_STEP
@@ -69,7 +69,9 @@ class RandomIntercept:
             return self.objective(self._profile(log_ratio))
 
         best = min(LOG_RATIOS, key=profiled)
-        fit = minimize_scalar(profiled, bounds=(best - 1, best + 1), options={"xatol": 1e-10})
+        fit = scipy.optimize.minimize_scalar(
+            profiled, bounds=(best - 1, best + 1), options={"xatol": 1e-10}
+        )
         return self._profile(fit.x)
 
     @np.errstate(all="ignore")

@@ -85,8 +85,8 @@ class Fit(NamedTuple):
 
 
 FITS = {
-    "joint-analytic": Fit("Joint, analytic", partial(_joint, analytic=True), 5_000, 80, 2),
-    "joint-numeric": Fit("Joint, numeric", partial(_joint, analytic=False), 5_000, 80, 1),
+    "joint-analytic": Fit("Joint, analytic", partial(_joint, analytic=True), 5_000, 80, 5),
+    "joint-numeric": Fit("Joint, numeric", partial(_joint, analytic=False), 5_000, 80, 3),
     "classes-1": Fit("One class", partial(_classes, classes=1), 20_000, 500, 3),
     "classes-2": Fit("Two classes", partial(_classes, classes=2), 20_000, 500, 3),
     "classes-3": Fit("Three classes", partial(_classes, classes=3), 20_000, 500, 3),
@@ -103,11 +103,11 @@ def _subjects(settings: Settings) -> dict[str, int]:
     return {n: fit.quick_subjects if settings.quick else fit.subjects for n, fit in FITS.items()}
 
 
-def _has_peer(name: str, workers: int, settings: Settings) -> bool:
+def _has_peer(name: str, workers: int, replicate: int, settings: Settings) -> bool:
     if settings.quick:
         return name == QUICK_IN_FULL
-    # Its hundreds of numeric gradients on one core would take half of the suite's time.
-    slowest = name == "joint-numeric" and workers == 1 < settings.cores
+    # Its hundreds of numeric gradients take as long as ten of the other fits, so it runs once.
+    slowest = name == "joint-numeric" and (replicate > 0 or workers == 1 < settings.cores)
     return not slowest or settings.replicates is not None
 
 
@@ -119,7 +119,8 @@ def _timings(name: str, build: Build, replicate: int, settings: Settings) -> Ite
     counts = [count for count in WORKERS if count <= most]
     for workers in reversed(counts) if replicate % 2 else counts:
         case = partial(Case, name, replicate=replicate, workers=workers, alone=True)
-        yield case(build, solvers=FITTERS if _has_peer(name, workers, settings) else FITTERS[:2])
+        peer = _has_peer(name, workers, replicate, settings)
+        yield case(build, solvers=FITTERS if peer else FITTERS[:2])
         if workers > 1 and (name == QUICK_IN_FULL or not settings.quick):
             probe = partial(_unfitted, build, maxfev=2_000 if settings.quick else 1_000_000)
             yield case(probe, variant=PROBE, solvers=(CEILING,))
@@ -137,7 +138,7 @@ def _cases(settings: Settings) -> Iterator[Case]:
         for name, subjects in _subjects(settings).items()
     }
     if not quick:
-        timed[COSTLY] = partial(_paced, seed, 0.020), replicates(2)
+        timed[COSTLY] = partial(_paced, seed, 0.020), replicates(3)
     for replicate in range(max(count for _, count in timed.values())):
         for name, (build, count) in timed.items():
             if replicate < count:
