@@ -7,6 +7,7 @@ import numpy as np
 
 from marqlev.arrays import TINY, Array, Mask
 from marqlev.gate import Gate, Point
+from marqlev.linalg import solve_positive
 from marqlev.robust import cross, noise
 from marqlev.robust.model import Model, updated
 from marqlev.robust.probes import (
@@ -220,9 +221,17 @@ class Surveyor:
         if edge.any():
             rate = slope / probes.axes.diagonal()
             gap = np.where(rate > 0, point.x - self.gate.lower, self.gate.upper - point.x)
-            firm = np.abs(slope) > PRESSED * np.abs(curvature.diagonal()) + 10 * gauge.noise
-            held = edge & firm & (gap * np.abs(rate) <= 10 * gauge.noise)
+            firm = PRESSED * np.abs(curvature.diagonal()) + 10 * gauge.noise
+            held = edge & (np.abs(slope) > firm) & (gap * np.abs(rate) <= 10 * gauge.noise)
+            if held.any() and not held.all() and not age:
+                held &= np.sign(slope) * _multipliers(slope, curvature, ~held) > firm
         return Model(point, gauge, probes.axes, slope, curvature, held, age, probes, undefined)
+
+
+def _multipliers(slope: Array, curvature: Array, free: Mask) -> Array:
+    """The slopes after the free axes' Newton step. Where a flat valley ends, none is left."""
+    step = solve_positive(curvature[np.ix_(free, free)], -slope[free])
+    return slope if step is None else slope + curvature[:, free] @ step
 
 
 def _finite(array: Array) -> Array:

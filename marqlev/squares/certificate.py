@@ -34,7 +34,9 @@ def certify(gate: SquaresGate, linear: Linear) -> Certificate | None:
     """Evidence that a minimum lies one small Newton step away, or None."""
     (x, value), residuals, gauge, path = linear.point, linear.residuals, linear.gauge, linear.path
     size = len(path.axes)
-    if not 0 < size == np.count_nonzero(~linear.held) or not _firmly_held(gate, linear):
+    # At the minimum the residuals will have lost their part in the span of J.
+    remainder = residuals - linear.basis @ path.slopes / 2
+    if not 0 < size == np.count_nonzero(~linear.held) or not _firmly_held(gate, linear, remainder):
         return None
     # Each axis has a bend of 1, so `scales` squared are the bends that should be found.
     lengths, clear = gauge.lengths(path.axes), math.sqrt(CLEAR * gauge.noise)
@@ -46,8 +48,6 @@ def certify(gate: SquaresGate, linear: Linear) -> Certificate | None:
     if not central.all() or (gauge.lengths(axes) < 0.9 * scales * lengths).any():
         return None
 
-    # At the minimum the residuals will have lost their part in the span of J.
-    remainder = residuals - linear.basis @ path.slopes / 2
     first = np.empty((size, len(residuals)))
     ahead, second, bends = np.empty(size), np.empty((size, size)), np.empty(size)
     vectors = gate.vectors(chain.from_iterable((x + axis, x - axis) for axis in axes), 2 * size)
@@ -87,16 +87,18 @@ def certify(gate: SquaresGate, linear: Linear) -> Certificate | None:
     return Certificate((weights / scales) @ axes, decrease)
 
 
-def _firmly_held(gate: SquaresGate, linear: Linear) -> bool:
-    """Whether F really rises on leaving each bound, at least at the rate that J says."""
+def _firmly_held(gate: SquaresGate, linear: Linear, remainder: Array) -> bool:
+    """Whether F really rises on leaving each bound, at the rate that J gives for the minimum."""
     if not linear.held.any():
         return True
     (x, value), gauge, held = linear.point, linear.gauge, linear.held
-    lengths = np.minimum(10 * CLEAR * gauge.noise / np.abs(linear.gradient), SHORT * gauge.sizes)
+    rates = 2 * linear.columns.rows @ remainder
+    lengths = np.minimum(10 * CLEAR * gauge.noise / np.abs(rates), SHORT * gauge.sizes)
     inward = gate.inside(x + np.diag(np.sign(linear.gradient) * lengths)[held])
-    expected = (inward - x) @ linear.gradient
+    expected = (inward - x) @ rates
     rises = gate.values(inward, len(inward)) - value
-    return bool(((expected > CLEAR * gauge.noise) & (rises > (1 - AGREEMENT) * expected)).all())
+    agreed = np.abs(rises - expected) < AGREEMENT * expected
+    return bool((agreed & (expected > CLEAR * gauge.noise)).all())
 
 
 def _fill_cross_terms(

@@ -140,6 +140,19 @@ def test_an_exact_gradient_does_not_make_a_flat_valley_a_minimum(a, b, decades):
     assert not minimize(lambda x: floor + (x[0] / x[1] - 1.3) ** 2, [a, b], jac=gradient).success
 
 
+@pytest.mark.parametrize("method", METHODS)
+@settings(max_examples=25)
+@given(seeds, st.integers(2, 6))
+def test_a_flat_valley_that_ends_on_a_bound_is_not_a_minimum(method, seed, size):
+    """The matrix has lost a rank, and the box is centred on a point of the valley."""
+    curve = Curve(seed, size)
+    curve.matrix = curve.matrix[:, 1:] @ curve.rng.normal(size=(size - 1, size))
+    floor = curve.fit("jacobian").x
+    reach = curve.rng.uniform(0.05, 0.5, size)
+    curve.start = floor + reach * curve.rng.choice([-1, 1], size)
+    assert not curve.fit(method, box=(floor - reach, floor + reach)).success
+
+
 NO_MINIMUM = {
     "line": lambda x: x[0] + x[1] ** 2,
     "cubic": lambda x: x[0] ** 3 + x[1] ** 2,
