@@ -68,9 +68,9 @@ class Descent:
                 return self._verdict(*fault)
             if self._take_best() or self._mend():
                 continue
-            fault = diagnose(self.surveyor, model, self.finding, trail)
+            diagnosis = diagnose(self.surveyor, model, self.finding, trail)
             if not self._take_best():
-                return self._verdict(*fault)
+                return self._verdict(*diagnosis)
 
     def _audit(self) -> tuple[Ending, Mask] | None:
         """At each new sign of trouble, suspect the user's derivatives first."""
