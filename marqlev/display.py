@@ -61,13 +61,22 @@ def _table(result: "Result", columns: Mapping[str, Array], level: float) -> str:
             "suspect": name in result.suspects,
             "fixed": columns["stderr"][index] == 0 and math.isnan(result.grad[index]),
         }
-        cells = [_number(columns[column][index], DIGITS.get(column, 4)) for column in shown]
+        digits = _digits(result.x[index], columns["stderr"][index])
+        cells = [_number(columns[column][index], digits.get(column, 4)) for column in shown]
         rows.append([name, *cells, ", ".join(text for text, holds in remarks.items() if holds)])
     first, *widths, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
     return "\n".join(
         "  ".join([name.ljust(first), *map(str.rjust, cells, widths), remark]).rstrip()
         for name, *cells, remark in rows
     )
+
+
+def _digits(estimate: float, stderr: float) -> dict[str, int]:
+    """Beside a large offset, more are needed to reach the second digit of the standard error."""
+    if not (estimate and 0 < stderr < math.inf):
+        return DIGITS
+    needed = min(math.ceil(math.log10(abs(estimate)) - math.log10(stderr)) + 2, 17)
+    return DIGITS | {key: max(DIGITS[key], needed) for key in ("estimate", "lower", "upper")}
 
 
 def _number(value: float, digits: int) -> str:

@@ -13,6 +13,7 @@ from marqlev.arrays import EPS, Array
 from marqlev.calls import Function
 from marqlev.parameters import Parameters, Start, read_parameters
 from marqlev.result import Result
+from marqlev.robust.goal import FTOL
 from marqlev.scalar import maximize, minimize
 from marqlev.workers import open_workers
 
@@ -23,8 +24,6 @@ Design = Literal["sobol", "grid"]
 
 NEWTON_STEPS = 10
 """A run may lie this many of its own remaining Newton steps from its optimum."""
-RESOLUTION = 1e-10
-"""The relative change in the objective that a converged run may have left unclaimed."""
 SHARP, FLAT = 1e-9, 1e-3
 """Of the starts' range: the least uncertainty of an optimum with, and without, known curvature."""
 
@@ -236,5 +235,5 @@ def _uncertainty(run: Result, span: Array, squares: bool) -> Array:
         return FLAT * span + rounding
     # In standard errors. Those of least squares are already divided by the objective's size.
     left = NEWTON_STEPS * np.sqrt(np.nan_to_num(run.rdm) * run.x.size)
-    unseen = np.sqrt(2 * RESOLUTION * (1 if squares else abs(run.fun)))
+    unseen = np.sqrt(2 * FTOL * (1 if squares else abs(run.fun)))
     return np.nan_to_num(run.stderr) * (left + unseen) + SHARP * span + rounding

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from reports.blocks import Table, Tone
-
-UNANSWERED = ("error", "timeout", "skipped")
+from reports.study import UNANSWERED
 
 Cell = tuple[str, Tone]
 

@@ -61,8 +61,10 @@ def wilson(successes: float, trials: float) -> str:
     """`94.8% (93.2–96.0)`: a share with its 95% Wilson interval."""
     if not (_finite(successes) and _finite(trials) and trials > 0):
         return DASH
+    # A finite sample is never certain, so the interval must not round to a point at 0 or 100.
     low, high = wilson_interval(successes, trials)
-    return f"{percent(successes / trials)} ({fixed(100 * low, 1)}–{fixed(100 * high, 1)})"
+    low, high = min(100 * low, 99.9), max(100 * high, 0.1)
+    return f"{percent(successes / trials)} ({fixed(low, 1)}–{fixed(high, 1)})"
 
 
 def wilson_interval(successes: float, trials: float) -> tuple[float, float]:

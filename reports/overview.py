@@ -8,8 +8,8 @@ import pandas as pd
 from reports import numbers
 from reports.blocks import Block, Heading, Table, Text, Tone
 from reports.profiles import profiles
-from reports.ranking import CASE, OUTCOMES, ranked, tally, yardstick
-from reports.study import Study
+from reports.ranking import CASE, ranked, tally, yardstick
+from reports.study import OUTCOMES, UNANSWERED, Study
 
 __all__ = ["TONES", "Standings", "claims", "general", "mishaps", "profiles", "standings"]
 
@@ -106,9 +106,7 @@ def claims(
     parts = {
         "Claimed success": tally(rows[success])[["solved", "near", "local", "false"]],
         "Claimed none": tally(rows[~success])[["solved", "near", "local", "failed"]],
-        "No answer": everything[
-            [o for o in ("error", "timeout", "skipped") if everything[o].any()]
-        ],
+        "No answer": everything[[o for o in UNANSWERED if everything[o].any()]],
     }
     counts = pd.concat({k: v.reindex(solvers, fill_value=0) for k, v in parts.items()}, axis=1)
     claimed = counts["Claimed success"]
@@ -135,7 +133,7 @@ def claims(
 
 def mishaps(rows: pd.DataFrame) -> list[Table]:
     """Why some jobs gave no answer."""
-    lost = rows[rows["outcome"].isin(["error", "timeout", "skipped"])]
+    lost = rows[rows["outcome"].isin(UNANSWERED)]
     if lost.empty:
         return []
     causes = lost.groupby(["solver", "outcome", "reason"], sort=False, dropna=False)["problem"]
@@ -203,7 +201,7 @@ def _outcomes(rows: pd.DataFrame, unreferenced: list[str]) -> Table:
 
 def _runs(rows: pd.DataFrame) -> Table:
     runs = rows.head(MOST_LISTED)
-    answered = ~runs["outcome"].isin(["error", "timeout", "skipped"])
+    answered = ~runs["outcome"].isin(UNANSWERED)
     claim = runs["success"].map({True: "success", False: "none"})
     cells = pd.DataFrame(
         {

@@ -7,10 +7,9 @@ as not run; an error or a timeout counts as run, and not solved.
 import numpy as np
 import pandas as pd
 
-from reports.style import OUTCOME_COLOURS
+from reports.study import OUTCOMES
 
 CASE = ["problem", "variant", "replicate", "workers"]
-OUTCOMES = list(OUTCOME_COLOURS)
 
 
 def attempts(rows: pd.DataFrame) -> pd.DataFrame:

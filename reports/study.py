@@ -7,6 +7,10 @@ import pandas as pd
 
 from suites.case import Facts
 
+UNANSWERED = ("error", "timeout", "skipped")
+"""The outcomes of a job that returned no point."""
+OUTCOMES = ["solved", "near", "local", "false", "failed", *UNANSWERED]
+
 
 @dataclass(frozen=True)
 class Study:

@@ -146,7 +146,8 @@ def leaders(studies: Sequence[Study]) -> list[Table]:
     note = (
         "Each row counts only cases that all the solvers compared in it ran; the standings have "
         "the rest. Of solvers that tie, the cheapest is named first. Its cost is in evaluations, "
-        f"relative to {against}, on the cases that both solved."
+        f"relative to {against}, on the cases that both solved. A claim is false wherever it "
+        "misses the reference, be it through a wrong point or only a loose default tolerance."
     )
     return [Table("leaders", "Who solved most, and who claimed falsely.", cells, note, toned)]
 

@@ -14,6 +14,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from reports import numbers
+from reports.study import UNANSWERED
 from runners import store, terminal
 from runners.errors import Refusal
 from runners.provenance import differences
@@ -114,7 +115,7 @@ def _is_worse(pair: pd.Series) -> bool:
 
 def _costs(pairs: pd.DataFrame) -> Iterator[Cost]:
     alike = pairs["outcome_old"] == pairs["outcome_new"]
-    answered = ~pairs["outcome_new"].isin(["error", "timeout", "skipped"])
+    answered = ~pairs["outcome_new"].isin(UNANSWERED)
     for (suite, solver), jobs in pairs[alike & answered].groupby(["suite", "solver"], sort=False):
         calls = [
             (jobs[f"nfev_{run}"] + jobs[f"njev_{run}"]).clip(lower=1) for run in ("new", "old")

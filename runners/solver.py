@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from suites.case import Array, Facts, Problem
 
 
@@ -39,3 +41,13 @@ class Solver:
     description: str
     """What it really is, in one sentence, for `marqlev list` and the report."""
     solve: Callable[[Problem, Allowance], Answer]
+
+
+def search_box(problem: Problem) -> tuple[Array, Array]:
+    """Where to search: the problem's box, cut to its bounds."""
+    limits = [pair for pair in (problem.box, problem.bounds) if pair is not None]
+    lower = np.max([-np.inf * np.ones_like(problem.x0), *(pair[0] for pair in limits)], axis=0)
+    upper = np.min([np.inf * np.ones_like(problem.x0), *(pair[1] for pair in limits)], axis=0)
+    if not (np.isfinite([lower, upper]).all() and np.all(lower <= upper)):
+        raise Declined("It searches a finite box, and this problem gives none.")
+    return lower, upper

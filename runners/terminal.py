@@ -11,10 +11,9 @@ from rich.table import Table
 
 from reports import numbers
 from reports.chapters import contenders
-from reports.study import Study
+from reports.study import OUTCOMES, Study
 from runners.rows import Row
 
-OUTCOMES = ("solved", "near", "local", "false", "failed", "error", "timeout", "skipped")
 LOG_SECONDS = 30.0
 """Between lines of progress where there is no terminal to draw a bar on."""
 

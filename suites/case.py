@@ -18,6 +18,9 @@ Array = NDArray[np.float64]
 Facts = Mapping[str, Any]
 """Plain values that survive JSON: numbers, text, lists and dicts."""
 
+COMPLEX_STEP = 1e-30
+"""For exact derivatives. Nothing is subtracted, so it can be too small to truncate anything."""
+
 
 class InputError(ValueError):
     """The user's data or problem file is wrong. The message alone says where and why."""

@@ -7,13 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from suites.case import Array, Problem
+from suites.case import COMPLEX_STEP, Array, Problem
 
 Model = Callable[[Array, Array], Array]
 """From parameters and predictor to the response. It must accept complex parameters too."""
-
-COMPLEX_STEP = 1e-30
-"""Nothing is subtracted, so the step can be small enough to leave no truncation error."""
 
 
 @dataclass(frozen=True)

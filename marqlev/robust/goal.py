@@ -7,6 +7,7 @@ from marqlev.robust.model import Model
 from marqlev.verdict import Thresholds
 
 FTOL = 1e-10
+"""The relative gain that a converged run may leave unclaimed."""
 NOISE_MARGIN = 30.0
 """A decrease under this many times the noise cannot be told from none."""
 AT_ZERO = 1e-20

@@ -13,9 +13,10 @@ from marqlev import robust
 from marqlev.arrays import Array, Mask
 from marqlev.fit import Journal
 from marqlev.gate import Gate, Point
+from marqlev.robust.trail import ESCAPE
 from marqlev.simplex.chart import TOUCHING, Chart
 from marqlev.simplex.region import Region
-from marqlev.simplex.walk import ESCAPED, LEVEL
+from marqlev.simplex.walk import LEVEL
 from marqlev.verdict import Ending, Thresholds, Verdict
 
 CONSTRAINED = "constrained"
@@ -64,7 +65,7 @@ def _onto_zero(gate: Gate, point: Point, reach: Array) -> Point:
 def runaways(region: Region, point: Point, first_sizes: Array) -> Mask:
     """Parameters that have grown manyfold, if growing further still would cost nothing."""
     growth = np.abs(point.x) / first_sizes
-    if (escaped := growth > ESCAPED).any() or not (grown := growth > GROWN).any():
+    if (escaped := growth > ESCAPE).any() or not (grown := growth > GROWN).any():
         return escaped
     further = region.point(np.where(grown, GROWN * point.x, point.x))
     free = further.value <= point.value + LEVEL * abs(point.value)

@@ -9,6 +9,7 @@ import numpy as np
 from marqlev.arrays import TINY, Array
 from marqlev.fit import needless
 from marqlev.gate import Point
+from marqlev.robust.goal import FTOL
 from marqlev.simplex.chart import TOUCHING, Chart
 from marqlev.simplex.constraints import Constraints
 from marqlev.simplex.evidence import examine, runaways
@@ -22,8 +23,6 @@ INFEASIBLE, TOLERANCE = "infeasible", "tolerance"
 
 EDGE = 0.5
 """Of each parameter's size, unless given. A small simplex loses its shape while it grows."""
-GAIN = 1e-10
-"""The relative gain that evidence disregards."""
 SLACK = 10
 """Under a given tolerance, evidence disregards this many times the spread that met it."""
 FINE_POINT = 1e-13
@@ -108,9 +107,9 @@ class Search(Walk):
     def _examine(self) -> Verdict:
         point, values = self.region.unpenalised(self.simplex.best), self.simplex.values
         spread = np.ptp(values[values < math.inf]) / (abs(point.value) + TINY)
-        gain, steps = GAIN, 0
+        gain, steps = FTOL, 0
         if self.has_tolerance:
-            gain = max(GAIN, SLACK * spread)
+            gain = max(FTOL, SLACK * spread)
         elif spread > AT_ZERO and self.is_point():
             steps = int(min(LAST_STEPS, self.moves_left))
         verdict = examine(self.region, self.journal, point, gain, steps)

@@ -7,6 +7,7 @@ import numpy as np
 from marqlev.arrays import EPS, Array
 from marqlev.fit import Journal
 from marqlev.gate import Point
+from marqlev.robust.trail import ESCAPE
 from marqlev.simplex.moves import Simplex, transform
 from marqlev.simplex.region import Region
 from marqlev.simplex.shapes import around
@@ -16,8 +17,6 @@ LEVEL = 1e-12
 """A relative spread of values that counts as none: a hundredth of what evidence disregards."""
 POINT = 1e-9
 """A simplex this small against the region's scale is a point."""
-ESCAPED = 1e40
-"""A parameter that has grown by this factor is not coming back."""
 ROUNDING = 8 * EPS
 VISIBLE = 100
 """A validation's edges are at least this many times those of a point, or it would end at once."""
@@ -43,7 +42,7 @@ class Walk:
         self.simplex = Simplex.of(Point(region.gate.start, math.inf))
         self.change, self.point_size = Change(), POINT
         self.first_sizes = np.maximum(np.abs(region.gate.start), region.scale)
-        self.horizon = ESCAPED * self.first_sizes
+        self.horizon = ESCAPE * self.first_sizes
         self.restarts = self.stagnations = 0
 
     @property

@@ -11,6 +11,7 @@ from scipy import stats
 
 from reports.blocks import Block, Figure, Heading, Table, Text
 from reports.numbers import DASH, count, duration, fixed, listed, plural, significant
+from reports.overview import TONES
 from reports.study import Study
 from reports.style import GREY, INK, OUTCOME_COLOURS, RULE, canvas, colour, plain
 from suites.case import Array
@@ -32,7 +33,6 @@ TITLES = {
     NEAR_POISSON: "Near-Poisson",
 }
 TRANSFORMS = {"beta": "log shapes", "negative-binomial": "log size and logit prob"}
-TONES = {"solved": "good", "false": "bad", "error": "bad", "timeout": "bad", "skipped": "muted"}
 DROPS = (0.5, 2, 5, 10, 20, 50, 100, 200, 500)
 """Contours, in units of log-likelihood below the maximum."""
 MARKERS = "osD^vPX<>ph"

@@ -12,14 +12,13 @@ from matplotlib.patches import Patch
 from reports.blocks import Block, Figure, Heading, Table, Text
 from reports.numbers import DASH, count, duration, fixed, listed, plural, significant
 from reports.overview import TONES
-from reports.study import Study
+from reports.study import UNANSWERED, Study
 from reports.style import GREY, INK, OUTCOME_COLOURS, RULE, canvas, plain
 from suites.case import NEAR_LOG_LIKELIHOOD, Facts
 from suites.joint import SCALES, SOLVED, variant
 from suites.joint.published import R_ESTIMATES, R_LOG_LIKELIHOOD, TABLE_4, published_shortfall
 from suites.joint.trial_model import LINKS
 
-UNANSWERED = ("error", "timeout", "skipped")
 TITLES = {"value": "Current value", "slope": "Current slope", "both": "Both"}
 MEANINGS = {
     "solved": "At the maximum",

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from reports.blocks import Block, Figure, Table, Text
-from reports.fits import UNANSWERED, Cell, claimed, judged, table
+from reports.fits import Cell, claimed, judged, table
 from reports.numbers import DASH, count, fixed, listed, plural
-from reports.study import Study
+from reports.study import UNANSWERED, Study
 from reports.style import INK, OUTCOME_COLOURS, canvas, plain
 from suites.nist import CERTIFIED_DIGITS
 

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from runners.solver import Allowance, Answer, Declined, Solver
+from runners.solvers.scipy_peers import CENTRAL_STEP
 from suites.case import Array, Problem
 
 GRADIENT_TOLERANCE = 1e-5
@@ -20,7 +21,6 @@ SUFFICIENT_DECREASE = 1e-4
 BACKTRACK = 0.2
 GROWTH = 2.0
 """A search starts this much beyond the last accepted length, so that lengths can recover."""
-DIFFERENCE_STEP = float(np.finfo(float).eps) ** (1 / 3)
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def beale_sorenson(cycle: Sequence[Step]) -> Array:
 
 
 def _central_gradient(fun: Callable[[Array], float], x: Array) -> Array:
-    steps = DIFFERENCE_STEP * np.maximum(1, np.abs(x))
+    steps = CENTRAL_STEP * np.maximum(1, np.abs(x))
     return np.array([fun(x + shift) - fun(x - shift) for shift in np.diag(steps)]) / (2 * steps)
 
 

@@ -8,27 +8,18 @@ import numpy as np
 from scipy.optimize import Bounds, dual_annealing
 
 import marqlev
-from runners.solver import Allowance, Answer, Declined, Solver
+from runners.solver import Allowance, Answer, Declined, Solver, search_box
 from runners.solvers.nlopt_peers import run_nlopt
-from suites.case import Array, Problem
+from suites.case import Problem
 
 STARTS = 200
 """As in the grid search of the marqLevAlg preprint."""
 
 
-def _box(problem: Problem) -> tuple[Array, Array]:
-    box = problem.box or problem.bounds
-    if box is None or not np.isfinite(box).all():
-        raise Declined("It needs a finite box to search.")
-    if problem.bounds is None:
-        return box
-    return np.maximum(box[0], problem.bounds[0]), np.minimum(box[1], problem.bounds[1])
-
-
 def _multistart(
     design: Literal["grid", "sobol"], method: str, problem: Problem, allowance: Allowance
 ) -> Answer:
-    box = _box(problem)
+    box = search_box(problem)
     if method == "classic" and problem.bounds is not None:
         raise Declined("The published algorithm takes no bounds.")
     if design == "grid" and 2**problem.x0.size > STARTS:
@@ -54,7 +45,7 @@ def _multistart(
 
 
 def _annealing(problem: Problem, allowance: Allowance) -> Answer:
-    box = _box(problem)
+    box = search_box(problem)
     fit = dual_annealing(
         problem.fun,
         Bounds(*box),
@@ -67,7 +58,7 @@ def _annealing(problem: Problem, allowance: Allowance) -> Answer:
 
 
 def _direct(algorithm: int, problem: Problem, allowance: Allowance) -> Answer:
-    return run_nlopt(algorithm, problem, allowance, bounds=_box(problem))
+    return run_nlopt(algorithm, problem, allowance, bounds=search_box(problem))
 
 
 SOLVERS = (

@@ -12,11 +12,10 @@ import numpy as np
 from scipy.optimize import least_squares, leastsq
 
 from runners.solver import Allowance, Answer, Declined, Solver
+from runners.solvers.scipy_peers import CENTRAL_STEP
 from suites.case import Array, Problem
 
 TIGHT: dict[str, Any] = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15}
-RELATIVE_STEP = np.finfo(float).eps ** (1 / 3)
-"""SciPy's own central step is absolute below 1, and too long for a small parameter."""
 MINPACK_CLAIMS = (1, 2, 3, 4)
 """The `info` codes of convergence: in the RSS, in the parameters, in both, in the gradient."""
 
@@ -53,7 +52,8 @@ def trf(problem: Problem, allowance: Allowance, tight: bool = False) -> Answer:
     # Its limit on calls leaves out difference points, so it counts trial steps.
     options: dict[str, Any] = {"max_nfev": min(problem.maxiter, 100 * problem.x0.size)}
     if tight:
-        options = {"max_nfev": problem.maxiter, "jac": "3-point", "diff_step": RELATIVE_STEP}
+        # SciPy's own central step is absolute below 1, and too long for a small parameter.
+        options = {"max_nfev": problem.maxiter, "jac": "3-point", "diff_step": CENTRAL_STEP}
         options |= TIGHT
     if problem.residual_jac:
         options["jac"] = problem.residual_jac

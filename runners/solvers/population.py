@@ -7,27 +7,17 @@ import numpy as np
 from scipy.optimize import Bounds, differential_evolution
 
 import marqlev
-from runners.solver import Allowance, Answer, Declined, Solver
+from runners.solver import Allowance, Answer, Declined, Solver, search_box
 from runners.solvers.nlopt_peers import USUAL_XTOL, run_nlopt
-from suites.case import Array, Problem
+from suites.case import Problem
 
 MEMBERS_PER_PARAMETER = 15
 """SciPy's default, needed here to turn a budget of evaluations into one of generations."""
 
 
-def _box(problem: Problem) -> tuple[Array, Array]:
-    """Where to search: the problem's box, cut to its bounds."""
-    limits = [pair for pair in (problem.box, problem.bounds) if pair is not None]
-    lower = np.max([-np.inf * np.ones_like(problem.x0), *(pair[0] for pair in limits)], axis=0)
-    upper = np.min([np.inf * np.ones_like(problem.x0), *(pair[1] for pair in limits)], axis=0)
-    if not (np.isfinite([lower, upper]).all() and np.all(lower <= upper)):
-        raise Declined("It searches a finite box, and this problem gives none.")
-    return lower, upper
-
-
 @np.errstate(all="ignore")
 def _differential_evolution(problem: Problem, allowance: Allowance) -> Answer:
-    lower, upper = _box(problem)
+    lower, upper = search_box(problem)
     # SciPy rescales the start to the unit cube, where one on an edge can round to just outside.
     margin = 1e-9 * (upper - lower)
     with marqlev.Pool(allowance.workers) as pool, pool.bind(problem.fun) as fun:
@@ -46,7 +36,7 @@ def _differential_evolution(problem: Problem, allowance: Allowance) -> Answer:
 def _nlopt(algorithm: int, problem: Problem, allowance: Allowance) -> Answer:
     if allowance.workers > 1:
         raise Declined("NLopt asks for one point at a time, so it cannot use a second worker.")
-    return run_nlopt(algorithm, problem, allowance, bounds=_box(problem), xtol_rel=USUAL_XTOL)
+    return run_nlopt(algorithm, problem, allowance, bounds=search_box(problem), xtol_rel=USUAL_XTOL)
 
 
 SOLVERS = (

@@ -10,8 +10,7 @@ deviations from it, which involve sigma alone. So no matrix is inverted.
 import numpy as np
 import scipy
 
-from suites.case import Array
-from suites.curve import COMPLEX_STEP
+from suites.case import COMPLEX_STEP, Array
 from suites.data.panel import Panel
 
 LOG_RATIOS = np.linspace(-30, 30, 61)

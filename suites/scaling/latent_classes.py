@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from suites.case import Array
+from suites.case import COMPLEX_STEP, Array
 
 if TYPE_CHECKING:
     from suites.scaling.cohort import Cohort
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 LOWER = np.tril_indices(3)
 MULTIPLICITY = np.where(LOWER[0] == LOWER[1], 1.0, 2.0)
 """How often each entry of a symmetric matrix's lower triangle occurs in a quadratic form."""
-COMPLEX_STEP = 1e-30
 
 
 class Parameters(NamedTuple):

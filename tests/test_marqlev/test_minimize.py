@@ -83,6 +83,11 @@ def test_a_wrong_jac_is_named(jac, suspects):
     assert result.message.startswith("jac disagrees")
 
 
+def test_the_summary_shows_an_estimate_to_the_digits_of_its_error():
+    result = minimize(lambda x: 1 + ((x[0] - 1_700_000_000.123) / 0.01) ** 2 / 2, [1.7e9])
+    assert all(text in result.summary() for text in ("1700000000.123", "1700000000.103"))
+
+
 def test_a_wrong_hess_is_named():
     result = minimize(rosen, START, jac=rosen_der, hess=lambda x: 3 * rosen_hess(x))
     assert result.status == "stalled"

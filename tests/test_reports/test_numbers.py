@@ -60,3 +60,8 @@ def test_wilson_agrees_with_scipy(successes, failures):
     expected = binomtest(successes, successes + failures).proportion_ci(method="wilson")
     interval = numbers.wilson_interval(successes, successes + failures)
     assert interval == pytest.approx(tuple(expected), abs=1e-12)
+
+
+def test_an_interval_never_rounds_to_certainty():
+    assert numbers.wilson(0, 10_000) == "0.0% (0.0–0.1)"
+    assert numbers.wilson(10_000, 10_000) == "100.0% (99.9–100.0)"

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from reports import overview, summary
 from reports.profiles import profile_costs, spread
-from reports.ranking import OUTCOMES, attempts, common_ground, ranked
-from reports.study import Study
+from reports.ranking import attempts, common_ground, ranked
+from reports.study import OUTCOMES, Study
 
 
 def rows_of(**runs):

@@ -8,7 +8,8 @@ from matplotlib.ticker import MaxNLocator
 
 from reports.blocks import Block, Figure, Table, Text
 from reports.numbers import count, listed, plural
-from reports.ranking import OUTCOMES, attempts, tally, yardstick
+from reports.ranking import attempts, tally, yardstick
+from reports.study import OUTCOMES
 from reports.style import OUTCOME_COLOURS, canvas, plain
 from suites.more.variants import VARIANTS
 

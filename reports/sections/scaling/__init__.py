@@ -9,6 +9,7 @@ import pandas as pd
 
 from reports.blocks import Block, Heading, Table, Text
 from reports.numbers import DASH, count, duration, fixed, percent, plural, significant
+from reports.overview import TONES
 from reports.sections.scaling import targets
 from reports.sections.scaling.figure import speed_up_figure
 from reports.sections.scaling.timings import TITLES, Timings
@@ -17,7 +18,6 @@ from suites.scaling import CLASSIC, PROBES, ROBUST
 from suites.scaling.published import TABLE_3, WORKERS
 
 PROJECTED_COUNTS = (4, 10, 30, 100, 1000)
-OUTCOME_TONES = {"solved": "good", "false": "bad", "failed": "bad"}
 
 
 def contenders(study: Study) -> Study:
@@ -152,7 +152,7 @@ def _time_to_solution(timings: Timings) -> Iterator[Block]:
                     *(duration(typical("seconds", workers)) for workers in counts),
                 ]
             )
-            tone = ["", "", OUTCOME_TONES.get(outcomes[solver], ""), *[""] * (2 + len(counts))]
+            tone = ["", "", TONES.get(outcomes[solver], ""), *[""] * (2 + len(counts))]
             tones.append([*tone, "good" if solver == first else ""])
     if firsts:
         wins = pd.Series(firsts).value_counts()

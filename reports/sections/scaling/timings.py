@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from reports.fits import answered
 from reports.sections.scaling.projection import Overheads, projected_seconds
 from suites.scaling import CEILING, COSTLY, FITS, PROBES, WAITING, WARM
 
@@ -27,7 +28,7 @@ class Timings:
     """Each figure is a median over replicates, and each ratio is taken within a replicate."""
 
     def __init__(self, rows: pd.DataFrame) -> None:
-        ran = rows[~rows.outcome.isin(["error", "timeout", "skipped"])]
+        ran = answered(rows)
         self.probes = ran[ran.solver.isin(PROBES)]
         fits = ran[~ran.solver.isin(PROBES) & (ran.variant == "")]
         self.fits = fits.assign(running=list(map(_after_start_up, fits.seconds, fits.details)))
