@@ -8,6 +8,11 @@ import marqlev
 from suites.case import Array
 
 
+def setup(*parameters: object) -> None:
+    """asv calls this before each benchmark, so that none pays for what a first fit imports."""
+    marqlev.minimize(objective, start(2))
+
+
 def residuals(x: Array) -> Array:
     """Rosenbrock's function, extended to any even number of parameters."""
     return np.concatenate([10 * (x[1::2] - x[::2] ** 2), 1 - x[::2]])
