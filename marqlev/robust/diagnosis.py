@@ -32,12 +32,18 @@ def diagnose(
         return Ending.RUNAWAY, runaways & suspects
     if runaways.any() and (not suspects.any() or model.point.value == 0):
         return Ending.RUNAWAY, runaways
+    # One long step can carry a separated likelihood to underflow, leaving no trail of growth.
+    nothing = NOTHING * abs(trail.points[0].value)
+    if abs(model.point.value) <= nothing:
+        grown = np.abs(model.point.x) > 2 * np.abs(trail.points[0].x)
+        if grown.any() and _open_outward(gate, model.point, grown, nothing):
+            return Ending.RUNAWAY, grown
     # Close to an exact fit, mere rounding can be heavy beside F.
-    noisy = model.gauge.clear < CLEAR and model.gauge.noise > NOTHING * abs(trail.points[0].value)
+    noisy = model.gauge.clear < CLEAR and model.gauge.noise > nothing
     if noisy and finding.doubt in (Doubt.SOFT, Doubt.SKEWED, Doubt.SLOPING):
         return Ending.NOISY, suspects
     if finding.doubt in (Doubt.FLAT, Doubt.SOFT, Doubt.SKEWED):
-        outward = _open_outward(gate, model, suspects)
+        outward = _open_outward(gate, model.point, suspects, CLEAR * model.gauge.noise)
         return Ending.RUNAWAY if outward else Ending.UNIDENTIFIED, suspects
     if finding.doubt is Doubt.UNDEFINED:
         return Ending.UNDEFINED_NEARBY, suspects
@@ -76,14 +82,14 @@ def _movers(model: Model, directions: Array) -> Mask:
     return np.asarray(((relative > MAIN) | ((relative > TRACE) & (effect > TRACE))).any(axis=0))
 
 
-def _open_outward(gate: Gate, model: Model, suspects: Mask) -> bool:
+def _open_outward(gate: Gate, point: Point, suspects: Mask, nothing: float) -> bool:
     """Whether scaling the suspects up costs nothing, while scaling them down does."""
-    x, value = model.point
+    x, value = point
     scaled = np.array([np.where(suspects, factor * x, x) for factor in (OUTWARD, INWARD)])
     if (gate.inside(scaled[0]) != scaled[0]).any():
         return False
     outward, inward = gate.values(scaled, 2) - value
-    return bool(outward <= CLEAR * model.gauge.noise < inward)
+    return bool(outward <= nothing < inward)
 
 
 def wrong_derivatives(surveyor: Surveyor, points: Sequence[Point]) -> tuple[Ending, Mask] | None:

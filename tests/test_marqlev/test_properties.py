@@ -153,6 +153,15 @@ def test_a_flat_valley_that_ends_on_a_bound_is_not_a_minimum(method, seed, size)
     assert not curve.fit(method, box=(floor - reach, floor + reach)).success
 
 
+@given(seeds)
+@example(56)
+def test_a_separated_logistic_regression_diverges(seed):
+    rng = np.random.default_rng(seed)
+    design = np.column_stack([np.ones(14), rng.normal(size=(14, 3))])
+    signed = design * np.sign(design @ rng.normal(size=4))[:, None]
+    assert minimize(lambda p: np.logaddexp(0, -signed @ p).sum(), np.zeros(4)).status == "diverging"
+
+
 NO_MINIMUM = {
     "line": lambda x: x[0] + x[1] ** 2,
     "cubic": lambda x: x[0] ** 3 + x[1] ** 2,
