@@ -10,7 +10,6 @@ from rich.console import Console
 from rich.table import Table
 
 from reports import numbers
-from reports.chapters import contenders
 from reports.study import OUTCOMES, Study
 from runners.rows import Row
 
@@ -54,6 +53,8 @@ def _printable(text: str) -> str:
 
 
 def standings(studies: Iterable[Study]) -> None:
+    from reports.chapters import contenders  # It loads Matplotlib, which a refusal does not need.
+
     for study in studies:
         rows = contenders(study).rows
         if rows.empty:

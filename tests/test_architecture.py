@@ -49,6 +49,10 @@ def test_importing_marqlev_loads_nothing_heavy():
     assert not loaded_by("import marqlev") & {"ray", "pandas", "matplotlib", "scipy.optimize"}
 
 
+def test_the_command_can_refuse_without_loading_matplotlib():
+    assert "matplotlib" not in loaded_by("import runners.run, runners.compare")
+
+
 def test_nothing_imports_ray_before_it_is_confined():
     everything = (
         "import suites, runners.run, runners.solvers; runners.solvers.available(); "
