@@ -40,13 +40,12 @@ class Damping(NamedTuple):
 
     def after(self, step: Step, ratio: float, failures: int) -> "Damping":
         """The policy, told the real fall as a share of the predicted one."""
+        radius = max(1.0, ADVANCE * step.length)
         if failures or ratio < POOR:
-            return Damping(step.damping, max(1.0, ADVANCE * step.length))
-        if abs(ratio - 1) > EXACT:
-            return Damping(step.damping / RELAX, max(1.0, ADVANCE * step.length), RELAX)
-        # While the model is exact, both restraints are let go faster and faster.
-        relaxation = RELAX * self.relaxation
-        return Damping(step.damping / relaxation, max(1.0, ADVANCE * step.length), relaxation)
+            return Damping(step.damping, radius)
+        # While the model is exact, the damping is let down faster and faster.
+        relaxation = RELAX * (1.0 if abs(ratio - 1) > EXACT else self.relaxation)
+        return Damping(step.damping / relaxation, radius, relaxation)
 
 
 def advance(gate: SquaresGate, linear: Linear, damping: Damping) -> Damping | None:

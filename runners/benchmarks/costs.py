@@ -1,7 +1,5 @@
 """Costs that no suite reports: `python -m runners.benchmarks.costs` prints them."""
 
-import resource
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -12,6 +10,7 @@ from statistics import median
 import numpy as np
 
 import marqlev
+from runners.benchmarks.harness import peak_bytes
 
 Fit = Callable[[], marqlev.Result]
 
@@ -45,15 +44,11 @@ def many_subjects(size: int) -> Fit:
 
 
 def _growth(prepare: Callable[[int], Fit], size: int) -> str:
-    def megabytes() -> float:
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        return peak / (2**20 if sys.platform == "darwin" else 2**10)
-
     prepare(100)()  # Whatever a first fit loads does not grow with the problem.
-    before, result = megabytes(), prepare(size)()
+    before, result, after = peak_bytes(), prepare(size)(), peak_bytes()
     return (
         f"{prepare.__name__}({size:,}): {result.status} in {result.seconds:.2f} s; "
-        f"peak {megabytes():.0f} MB, of which {megabytes() - before:.0f} MB are new"
+        f"peak {after / 2**20:.0f} MB, of which {(after - before) / 2**20:.0f} MB are new"
     )
 
 

@@ -20,6 +20,12 @@ PROBLEMS = [dict(name=str(i), x0=[0.0], fun=square, minimum=0) for i in range({J
 """
 
 
+def peak_bytes() -> int:
+    """The most memory that this process has held."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak * (1 if sys.platform == "darwin" else 1024)
+
+
 class TrivialJobs:
     timeout = 900
 
@@ -33,11 +39,7 @@ class TrivialJobs:
                 if main(["run", "--problems", "trivial.py", "--solvers", "trivial:stay"]):
                     raise RuntimeError("the run failed")
             seconds = time.perf_counter() - began
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        return {
-            "seconds": seconds / JOBS,
-            "bytes": peak * (1 if sys.platform == "darwin" else 1024),
-        }
+        return {"seconds": seconds / JOBS, "bytes": peak_bytes()}
 
     def track_time_per_job(self, cost: dict[str, float]) -> float:
         return cost["seconds"]
