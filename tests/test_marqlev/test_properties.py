@@ -154,6 +154,7 @@ def test_a_flat_valley_that_ends_on_a_bound_is_not_a_minimum(method, seed, size)
 
 
 @given(seeds)
+@example(2)  # One step takes it to exactly zero.
 @example(56)
 def test_a_separated_logistic_regression_diverges(seed):
     rng = np.random.default_rng(seed)
