@@ -9,7 +9,7 @@ from typing import Any
 
 from reports import overview, summary
 from reports.blocks import Block, Text
-from reports.folder import slug
+from reports.formats.folder import slug
 from reports.study import Study
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from reports import numbers
+from reports.analysis.profiles import profiles
+from reports.analysis.ranking import CASE, ranked, tally, yardstick
 from reports.blocks import Block, Heading, Table, Text, Tone
-from reports.profiles import profiles
-from reports.ranking import CASE, ranked, tally, yardstick
 from reports.study import OUTCOMES, UNANSWERED, Study
 
 __all__ = ["TONES", "Standings", "claims", "general", "mishaps", "profiles", "standings"]

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from reports import numbers
+from reports.analysis.ranking import attempts, common_ground, ranked, yardstick
 from reports.blocks import Block, Heading, Table, Text
 from reports.numbers import count, listed, plural
 from reports.overview import TONES, times
-from reports.ranking import attempts, common_ground, ranked, yardstick
 from reports.study import Study
 
 MEANINGS = {

@@ -15,9 +15,10 @@ from scipy.special import stdtrit
 
 from reports import numbers
 from reports.study import UNANSWERED
-from runners import store, terminal
+from runners.command import terminal
 from runners.errors import Refusal
-from runners.provenance import differences
+from runners.store import database as store
+from runners.store.provenance import differences
 from runners.studies import CASE, tabulate
 
 JOB = [*CASE, "workers", "solver"]

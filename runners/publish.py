@@ -7,10 +7,10 @@ import pandas as pd
 
 import suites
 from reports.study import Study
-from runners import terminal
+from runners.command import terminal
 from runners.errors import Halt
-from runners.rows import to_json
-from runners.store import Store
+from runners.store.database import Store
+from runners.store.rows import to_json
 from runners.studies import tabulate
 
 CSV_COLUMNS = (
@@ -21,7 +21,7 @@ CSV_COLUMNS = (
 
 
 def publish(results: Store) -> None:
-    from reports import output  # Matplotlib is slow to load, and a refusal should be quick.
+    from reports.formats import output  # Matplotlib is slow to load, and a refusal should be quick.
 
     folder = results.path.parent
     studies = read_studies(results)

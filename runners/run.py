@@ -12,17 +12,19 @@ from typing import Any
 from loky import cpu_count
 
 import suites
-from runners import cluster, store, terminal
-from runners.dispatch import Dispatcher
+from runners.command import terminal
 from runners.errors import Refusal
-from runners.jobs import Job, jobs_of
-from runners.provenance import code_identity, differences, digest, environment
+from runners.execution import cluster
+from runners.execution.dispatch import Dispatcher
+from runners.execution.jobs import Job, jobs_of
 from runners.publish import publish
-from runners.rows import to_json
 from runners.solvers import available
-from runners.store import SolverRecord, Store, SuiteRecord
-from runners.user_problems import read_problems
-from runners.user_solvers import UserSolver, read_solver
+from runners.store import database as store
+from runners.store.database import SolverRecord, Store, SuiteRecord
+from runners.store.provenance import code_identity, differences, digest, environment
+from runners.store.rows import to_json
+from runners.user.problems import read_problems
+from runners.user.solvers import UserSolver, read_solver
 from suites.case import Settings, Suite
 
 

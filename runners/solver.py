@@ -20,6 +20,8 @@ class Allowance:
     seed: int = 0
     detailed: bool = False
     """The job is timed alone or on several workers, so a record of its batches is worth storing."""
+    budget: int | None = None
+    """The calls after which the harness stops the solver."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Solver:
     description: str
     """What it really is, in one sentence, for `marqlev list` and the report."""
     solve: Callable[[Problem, Allowance], Answer]
+    constrained: bool = False
+    """It takes general constraints. Any other is skipped on a problem that has them."""
 
 
 def search_box(problem: Problem) -> tuple[Array, Array]:

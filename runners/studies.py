@@ -9,10 +9,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from reports.study import Study
-from runners.jobs import jobs_of, run_job
-from runners.rows import Row, to_json
-from runners.scoring import closeness
+from runners.execution.jobs import jobs_of, run_job
+from runners.scoring.outcomes import closeness
 from runners.solvers import available
+from runners.store.rows import Row, to_json
 from suites.case import Settings, Suite, Tolerance
 
 CASE = ["suite", "problem", "variant", "replicate"]

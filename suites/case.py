@@ -45,6 +45,15 @@ def stream(seed: int, *labels: str | int) -> np.random.Generator:
 
 
 @dataclass(frozen=True)
+class Parts:
+    """An objective split by subject. One pass over all the pieces counts as one call."""
+
+    pieces: Sequence[Any]
+    terms: Callable[[Array, Any], Array]
+    jac: Callable[[Array, Any], Array] | None = None
+
+
+@dataclass(frozen=True)
 class Problem:
     """All that a solver is given. Every solver gets the same."""
 
@@ -64,6 +73,11 @@ class Problem:
     """The budget of methods that take derivatives at each iteration."""
     maxfev: int = 20_000
     """The budget of methods whose iteration is an evaluation or two."""
+    terms: Callable[[Array], Array] | None = None
+    """An entry for each independent observation or subject; `fun` is their sum."""
+    parts: Parts | None = None
+    constraints: Sequence[Mapping[str, Any]] = ()
+    """SciPy's dicts: `type` is "eq" for `fun(x)` = 0, or "ineq" for `fun(x)` >= 0."""
 
 
 @dataclass(frozen=True)

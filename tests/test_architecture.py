@@ -42,7 +42,7 @@ def test_other_packages_use_only_the_public_names_of_marqlev(package):
 
 
 def test_the_scorer_owes_nothing_to_the_optimiser():
-    assert "marqlev" not in loaded_by("import runners.scoring")
+    assert "marqlev" not in loaded_by("import runners.scoring.outcomes")
 
 
 def test_importing_marqlev_loads_nothing_heavy():

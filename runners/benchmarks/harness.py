@@ -30,7 +30,7 @@ class TrivialJobs:
     timeout = 900
 
     def setup_cache(self) -> dict[str, float]:
-        from runners.cli import main
+        from runners.command.cli import main
 
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             Path("trivial.py").write_text(SOURCE)

@@ -15,9 +15,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
-from reports import latex, output, overview, text_tables
+from reports import overview
 from reports.blocks import Figure, Table
-from reports.folder import LEDGER
+from reports.formats import latex, output, text_tables
+from reports.formats.folder import LEDGER
 from reports.study import Study
 from reports.style import canvas
 

@@ -6,15 +6,22 @@ from pathlib import Path
 
 import pytest
 
-from runners import cli, run, store
-from runners.jobs import run_job
+from runners import run
+from runners.command import cli
+from runners.execution.jobs import run_job
+from runners.store import database as store
 from runners.studies import tabulate
 
 
 @pytest.fixture
 def command():
     """The `marqlev` command. Like the installed script, it ignores the current folder's modules."""
-    return [sys.executable, "-P", "-c", "import sys, runners.cli; sys.exit(runners.cli.main())"]
+    return [
+        sys.executable,
+        "-P",
+        "-c",
+        "from runners.command.cli import main; exit(main())",
+    ]
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import json, os, sys, traceback
 from itertools import count
 import numpy as np
 from marqlev.workers import RayPool, open_workers
-from runners.cluster import private_ray
+from runners.execution.cluster import private_ray
 
 def run(workers, function, batches=1):
     points = [np.array([float(i)]) for i in range(30)]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import marqlev
-from runners.jobs import jobs_of, run_job
+from runners.execution.jobs import jobs_of, run_job
 from suites import joint
 from suites.case import InputError, Settings
 from suites.data.trial import read_trial

@@ -6,9 +6,9 @@ import pandas as pd
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from reports.analysis.ranking import attempts, tally, yardstick
 from reports.blocks import Block, Figure, Table, Text
 from reports.numbers import count, listed, plural
-from reports.ranking import attempts, tally, yardstick
 from reports.study import OUTCOMES
 from reports.style import OUTCOME_COLOURS, canvas, plain
 from suites.more.variants import VARIANTS

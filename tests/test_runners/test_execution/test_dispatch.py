@@ -15,12 +15,12 @@ import pandas as pd
 import pytest
 from threadpoolctl import threadpool_info
 
-from runners import cluster, dispatch
-from runners.dispatch import Dispatcher
 from runners.errors import Halt, Refusal
-from runners.jobs import Job, jobs_of
-from runners.user_problems import read_problems
-from runners.user_solvers import read_solver
+from runners.execution import cluster, dispatch
+from runners.execution.dispatch import Dispatcher
+from runners.execution.jobs import Job, jobs_of
+from runners.user.problems import read_problems
+from runners.user.solvers import read_solver
 from suites.case import Case, Problem, Settings, Truth
 
 

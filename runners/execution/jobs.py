@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from runners.counting import Tally
-from runners.rows import Key, Row, to_json
-from runners.scoring import judge
+from runners.execution.counting import Tally
+from runners.scoring.outcomes import judge
 from runners.solver import Allowance, Answer, Declined, Solver
 from runners.solvers import available
+from runners.store.rows import Key, Row, to_json
 from suites.case import Case, Plan, Problem, Suite, Truth
 
 

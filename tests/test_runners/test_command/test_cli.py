@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import suites
-from runners import cluster
+from runners.execution import cluster
 from runners.solvers import available
 
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from runners import run, store
+from runners import run
+from runners.store import database as store
 
 FORMAT_1 = Path(__file__).with_name("format-1.sqlite")
 STORE = Path("results/results.sqlite")

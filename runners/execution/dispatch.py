@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from runners.errors import Halt
-from runners.jobs import Job
-from runners.provenance import code_identity
-from runners.rows import Key, Row
-from runners.sandbox import Receipt, run_chunk
-from runners.user_solvers import UserSolver
+from runners.execution.jobs import Job
+from runners.execution.sandbox import Receipt, run_chunk
+from runners.store.provenance import code_identity
+from runners.store.rows import Key, Row
+from runners.user.solvers import UserSolver
 
 CHUNK_SECONDS = 0.3
 """Long beside the few milliseconds of a round trip through Ray, short for a progress bar."""

@@ -12,8 +12,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFor
 from scipy.optimize import isotonic_regression
 
 from reports import numbers
+from reports.analysis.ranking import common_ground
 from reports.blocks import Figure
-from reports.ranking import common_ground
 from reports.style import canvas, colour, plain
 from suites.case import Array
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from runners import user_code
 from runners.solver import Allowance, Answer, Solver
+from runners.user import code as user_code
 from suites.case import InputError, Problem
 
 

@@ -58,8 +58,8 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _report(options: argparse.Namespace) -> None:
-    from runners import store
     from runners.publish import publish
+    from runners.store import database as store
 
     with store.reading(options.folder) as results:
         if not os.access(options.folder, os.W_OK):
@@ -75,7 +75,7 @@ def _compare(options: argparse.Namespace) -> bool:
 
 def _list(options: argparse.Namespace) -> None:
     import suites
-    from runners import terminal
+    from runners.command import terminal
     from runners.solvers import available
 
     listed = [(s.name, s.title, ", ".join(s.solvers)) for s in map(suites.load, suites.NAMES)]

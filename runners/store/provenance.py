@@ -13,7 +13,7 @@ from typing import Any
 
 from loky import cpu_count
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 _NUMERICAL = ("numpy", "scipy", "nlopt", "iminuit")
 _PRESENTATION = {"cli.py", "compare.py", "publish.py", "terminal.py", "benchmarks"}
 """The parts of `runners` on which no row depends."""

@@ -13,10 +13,11 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from reports import latex, numbers, summary, text_tables
+from reports import numbers, summary
 from reports.blocks import Block, Figure, Heading, Table, Text
 from reports.chapters import Chapter, chapters, contenders
-from reports.folder import encode, put, replace_files, slug
+from reports.formats import latex, text_tables
+from reports.formats.folder import encode, put, replace_files, slug
 from reports.grid import Grid, true_minus
 from reports.study import Study
 from reports.style import OUTCOME_COLOURS

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from runners import user_code
+from runners.user import code as user_code
 from suites.case import Array, Case, InputError, Plan, Problem, Suite, Truth
 
 NAME = "custom"

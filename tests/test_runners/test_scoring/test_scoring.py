@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from runners.scoring import judge
+from runners.scoring.outcomes import judge
 from suites.case import NEAR_LOG_LIKELIHOOD, Problem, Tolerance, Truth
 
 

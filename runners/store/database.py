@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from runners.errors import Halt, Refusal
-from runners.provenance import differences
-from runners.rows import Key, Row, to_json
+from runners.store.provenance import differences
+from runners.store.rows import Key, Row, to_json
 
 FILE = "results.sqlite"
 FORMAT = 1

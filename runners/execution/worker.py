@@ -9,10 +9,10 @@ import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from runners.dispatch import Chunk
-from runners.jobs import run_job, warm_up
-from runners.provenance import code_identity, differences
-from runners.sandbox import DONE, HALT, READY, ROW
+from runners.execution.dispatch import Chunk
+from runners.execution.jobs import run_job, warm_up
+from runners.execution.sandbox import DONE, HALT, READY, ROW
+from runners.store.provenance import code_identity, differences
 
 SLICE_SECONDS = 1.0
 """A chunk that has taken this long is handed back, to store its rows and share out the rest."""

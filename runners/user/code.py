@@ -18,7 +18,7 @@ from typing import Any
 
 import cloudpickle
 
-from runners.provenance import ROOT, digest
+from runners.store.provenance import ROOT, digest
 from suites.case import InputError
 
 _INTERNAL = ("suites", "reports", "runners")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import suites
-from runners.user_problems import read_problems
+from runners.user.problems import read_problems
 from suites.case import Settings
 
 PREAMBLE = """

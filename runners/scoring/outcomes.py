@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from runners.polish import Landscape
+from runners.scoring.polish import Landscape
 from suites.case import Array, Problem, Tolerance, Truth
 
 ROUNDING = 1e-12

@@ -48,7 +48,7 @@ class _Sandbox:
         self.connection, theirs = Pipe()
         with theirs:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "runners.worker", str(theirs.fileno())],
+                [sys.executable, "-m", "runners.execution.worker", str(theirs.fileno())],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import marqlev
-from runners.counting import Tally
-from runners.jobs import Job, jobs_of, run_job
+from runners.execution.counting import Tally
+from runners.execution.jobs import Job, jobs_of, run_job
 from runners.solver import Answer, Declined, Solver
 from runners.solvers import available
 from runners.studies import run_here, tabulate

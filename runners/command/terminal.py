@@ -11,7 +11,7 @@ from rich.table import Table
 
 from reports import numbers
 from reports.study import OUTCOMES, Study
-from runners.rows import Row
+from runners.store.rows import Row
 
 LOG_SECONDS = 30.0
 """Between lines of progress where there is no terminal to draw a bar on."""
