@@ -10,16 +10,17 @@ are absolute, so this method depends on units; it exists to reproduce the paper.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, count
 
 import numpy as np
 
-from marqlev.arrays import Array, Mask
-from marqlev.fit import Journal, needless
-from marqlev.gate import Gate, Point
-from marqlev.linalg import solve_positive
-from marqlev.verdict import Change, Ending, Thresholds, Verdict
+from marqlev.calculus.linalg import solve_positive
+from marqlev.objective.arrays import Array, Mask
+from marqlev.objective.gate import Gate, Point
+from marqlev.objective.journal import Journal
+from marqlev.verdict.endings import Change, Ending, Thresholds, Verdict, needless
 
 THRESHOLD = 1e-4
 """The default of epsa, epsb and epsd."""
@@ -37,45 +38,58 @@ PATIENCE = 10
 """Iterations without a move, each with twice the damping, after which the fit has stalled."""
 
 
+@dataclass
+class _State:
+    point: Point
+    damping: float = FIRST_DAMPING
+    change: Change = field(default_factory=Change)
+    idle: int = 0
+    """Iterations in a row without a move."""
+
+
 def run(
     gate: Gate, journal: Journal, x: Array, maxiter: int, thresholds: Thresholds, in_rdm: Mask
 ) -> Verdict:
-    point = _finite_start(gate, x)
-    if verdict := needless(point):
+    state = _State(_finite_start(gate, x))
+    if verdict := needless(state.point):
         return verdict
-    damping, change, idle = FIRST_DAMPING, Change(), 0
     for iteration in count():
-        if not idle:
-            gradient, hessian = _derivatives(gate, point)
+        if not state.idle:
+            gradient, hessian = _derivatives(gate, state.point)
             rdm = _rdm(gradient[in_rdm], hessian[np.ix_(in_rdm, in_rdm)])
         undefined = ~(np.isfinite(gradient) & np.isfinite(hessian).all(axis=0))
         if undefined.any():
-            return Verdict(Ending.UNDEFINED_NEARBY, gate.best, suspects=undefined, change=change)
-        converged = iteration > 0 and thresholds.admit(change) and rdm < thresholds.epsd
-        if converged or iteration == maxiter or idle == PATIENCE:
+            return Verdict(
+                Ending.UNDEFINED_NEARBY, gate.best, suspects=undefined, change=state.change
+            )
+        converged = iteration > 0 and thresholds.admit(state.change) and rdm < thresholds.epsd
+        if converged or iteration == maxiter or state.idle == PATIENCE:
             break
+        state = _step(gate, state, gradient, hessian)
+        journal.record(state.point, gate.nfev)
 
-        direction, damping = _damped_direction(gradient, hessian, damping)
-        trial = gate.point(point.x + direction) if direction.any() else point
-        if trial.value < point.value:
-            damping = max(damping / RELAXATION, LEAST_DAMPING)
-        else:
-            damping *= 2
-            trial = _line_search(gate, point, direction)
-        idle = idle + 1 if trial is point else 0
-        change, point = Change.between(point, trial), trial
-        journal.record(point, gate.nfev)
-
-    ending = Ending.NO_MOVE if idle == PATIENCE else Ending.MAXITER
+    ending = Ending.NO_MOVE if state.idle == PATIENCE else Ending.MAXITER
     return Verdict(
         Ending.CRITERIA_MET if converged else ending,
         gate.best,
         # One of the points of the differences may lie a little lower than the iterate.
-        gradient + hessian @ (gate.best.x - point.x),
+        gradient + hessian @ (gate.best.x - state.point.x),
         _covariance(hessian, in_rdm) if converged else None,
         rdm=rdm,
-        change=change,
+        change=state.change,
     )
+
+
+def _step(gate: Gate, state: _State, gradient: Array, hessian: Array) -> _State:
+    point = state.point
+    direction, damping = _damped_direction(gradient, hessian, state.damping)
+    trial = gate.point(point.x + direction) if direction.any() else point
+    if trial.value < point.value:
+        damping = max(damping / RELAXATION, LEAST_DAMPING)
+    else:
+        damping, trial = 2 * damping, _line_search(gate, point, direction)
+    idle = state.idle + 1 if trial is point else 0
+    return _State(trial, damping, Change.between(point, trial), idle)
 
 
 def _finite_start(gate: Gate, x: Array) -> Point:
@@ -164,10 +178,10 @@ def _lowest(at: Callable[[float], Point]) -> Point:
     for _ in range(STRIDES):
         following = at(position + heading)
         if following.value >= current.value:
-            bend = following.value - 2 * current.value + last.value
-            if not 0 < bend < math.inf:
+            second = following.value - 2 * current.value + last.value
+            if not 0 < second < math.inf:
                 return current
-            vertex = at(position - heading * (following.value - last.value) / (2 * bend))
+            vertex = at(position - heading * (following.value - last.value) / (2 * second))
             return vertex if vertex.value < current.value else current
         last, current, position = current, following, position + heading
     return current

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from marqlev.arrays import Array
-from marqlev.calls import Function, scalar_calls
-from marqlev.gate import Gate, Point
-from marqlev.parameters import Parameters, Start, read_parameters
-from marqlev.robust import cross
-from marqlev.robust.probes import SHORT, by_gradients, by_values, placed, richardson
-from marqlev.robust.surveyor import Surveyor
+from marqlev.calculus import cross
+from marqlev.calculus.builder import ModelBuilder
+from marqlev.calculus.differences import SHORT, by_gradients, by_values, placed, richardson
+from marqlev.objective.arrays import Array
+from marqlev.objective.calls import Function, scalar_calls
+from marqlev.objective.gate import Gate, Point
+from marqlev.objective.parameters import Parameters, Start, read_parameters
 
 WIDER = 10.0
 """Extrapolation removes the leading error of a difference, so it can be this much longer."""
@@ -66,12 +66,12 @@ def hessian(
             """H, with an error in proportion to the axes."""
             axes = (point.x + axes) - point.x
             if here is None:
-                probes = by_values(gate, point, axes, central)
-                curvature = cross.from_values(gate, point, probes)
+                differences = by_values(gate, point, axes, central)
+                curvature = cross.from_values(gate, point, differences)
             else:
-                probes = by_gradients(gate, point.x, here, axes, central)
-                curvature = probes.ahead @ probes.axes.T
-            lengths = probes.axes.diagonal()
+                differences = by_gradients(gate, point.x, here, axes, central)
+                curvature = differences.ahead @ differences.axes.T
+            lengths = differences.axes.diagonal()
             return (curvature + curvature.T) / 2 / lengths / lengths[:, None]
 
         ahead = forward(axes)
@@ -92,10 +92,10 @@ def _survey(gate: Gate) -> tuple[Point, Array]:
     point = gate.point(gate.start)
     if point.value == math.inf:
         raise ValueError("fun is NaN or infinite at x, so it has no derivatives there")
-    surveyor = Surveyor(gate, point.x)
-    surveyor.listen(point)
-    lengths = surveyor.survey(point).axes.diagonal()
-    room = SHORT / WIDER * surveyor.sizes(point.x) / np.abs(lengths)
+    builder = ModelBuilder(gate, point.x)
+    builder.estimate_noise(point)
+    lengths = builder.coordinatewise(point).axes.diagonal()
+    room = SHORT / WIDER * builder.sizes(point.x) / np.abs(lengths)
     return point, np.diag(lengths * np.clip(room, 1, WIDER))
 
 

@@ -2,13 +2,10 @@
 
 import math
 import textwrap
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Mapping, Sequence
 
-from marqlev.arrays import Array
-
-if TYPE_CHECKING:
-    from marqlev.result import Result
+from marqlev.objective.arrays import Array
+from marqlev.verdict.endings import Criterion
 
 CRITERIA = {"parameters": "Squared step", "objective": "Last gain", "rdm": "RDM"}
 HEADINGS = {"estimate": "Estimate", "stderr": "SE", "wald": "Wald", "t": "t", "p_value": "p-value"}
@@ -22,48 +19,35 @@ class Summary(str):
         return str(self)
 
 
-def brief(result: "Result") -> str:
-    shown = [f"{name}={value:.7g}" for name, value in result.params.items()]
-    estimates = ", ".join(shown if len(shown) <= 8 else [*shown[:7], "..."])
-    return (
-        f"<{type(result).__name__} {result.status}: fun={result.fun:.10g} at {estimates}; "
-        f"nit={result.nit}, nfev={result.nfev}>"
-    )
-
-
 def summary(
-    result: "Result", facts: Mapping[str, str], columns: Mapping[str, Array], level: float
+    message: str, facts: Mapping[str, str], criteria: Mapping[str, Criterion], table: str
 ) -> str:
-    calls = {"function": result.nfev, "jac": result.njev, "hess": result.nhev}
-    cost = ", ".join(f"{number:,} {name}" for name, number in calls.items() if number)
-    lines = {
-        "Status": str(result.status),
-        **facts,
-        "Cost": f"{result.nit} iterations; {cost} calls; {result.seconds:.3g} s",
-    }
-    for name, (value, threshold) in result.criteria.items():
+    lines = dict(facts)
+    for name, (value, threshold) in criteria.items():
         goal = f" (goal: below {threshold:.3g})" if math.isfinite(threshold) else ""
         lines[CRITERIA.get(name, name)] = _number(value, 3) + goal
     width = max(map(len, lines))
     head = "\n".join(f"{label:<{width}}  {text}" for label, text in lines.items())
-    return Summary(
-        "\n\n".join([textwrap.fill(result.message, 88), head, _table(result, columns, level)])
-    )
+    return Summary("\n\n".join([textwrap.fill(message, 88), head, table]))
 
 
-def _table(result: "Result", columns: Mapping[str, Array], level: float) -> str:
+def table(
+    names: Sequence[str],
+    columns: Mapping[str, Array],
+    remarks: Mapping[str, Collection[str]],
+    level: float,
+    *,
+    bare: bool,
+) -> str:
     headings = HEADINGS | {"lower": f"{50 * (1 - level):g}%", "upper": f"{50 * (1 + level):g}%"}
-    shown = list(columns) if result.cov is not None else ["estimate"]
+    shown = ["estimate"] if bare else list(columns)
     rows = [["", *(headings[column] for column in shown), ""]]
-    for index, name in enumerate(result.names):
-        remarks = {
-            "on a bound": name in result.at_bounds,
-            "suspect": name in result.suspects,
-            "fixed": columns["stderr"][index] == 0 and math.isnan(result.grad[index]),
-        }
-        digits = _digits(result.x[index], columns["stderr"][index])
+    for index, name in enumerate(names):
+        digits = _digits(columns["estimate"][index], columns["stderr"][index])
         cells = [_number(columns[column][index], digits.get(column, 4)) for column in shown]
-        rows.append([name, *cells, ", ".join(text for text, holds in remarks.items() if holds)])
+        rows.append(
+            [name, *cells, ", ".join(text for text, some in remarks.items() if name in some)]
+        )
     first, *widths, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
     return "\n".join(
         "  ".join([name.ljust(first), *map(str.rjust, cells, widths), remark]).rstrip()

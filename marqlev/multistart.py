@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from marqlev import checks
-from marqlev.arrays import EPS, Array
-from marqlev.calls import Function
-from marqlev.parameters import Parameters, Start, read_parameters
+from marqlev.objective import checks
+from marqlev.objective.arrays import EPS, Array
+from marqlev.objective.calls import Function
+from marqlev.objective.parameters import Parameters, Start, read_parameters
 from marqlev.result import Result
-from marqlev.robust.goal import FTOL
 from marqlev.scalar import maximize, minimize
+from marqlev.verdict.stopping import FTOL
 from marqlev.workers import open_workers
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from marqlev.arrays import TINY, Array
-from marqlev.fit import guarded, log
-from marqlev.gate import Gate, Point
-from marqlev.verdict import Ending, Verdict
+from marqlev.objective.arrays import TINY, Array
+from marqlev.objective.gate import Gate, Point
+from marqlev.objective.journal import log
+from marqlev.verdict.endings import Ending, Verdict, guarded
 
 CANDIDATES = 16
 """Starts drawn for each restart. The lowest is used: a batch is cheap beside a wasted run."""

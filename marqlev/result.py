@@ -1,62 +1,18 @@
 """What a fit returns."""
 
-from dataclasses import dataclass, field
-from enum import StrEnum
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from marqlev import display
-from marqlev.arrays import Array
+from marqlev.objective.arrays import Array
+from marqlev.objective.gate import Batch
+from marqlev.objective.journal import Iteration
+from marqlev.verdict.endings import Criterion, Status
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class Status(StrEnum):
-    """How a fit ended. Only `converged` is a success."""
-
-    CONVERGED = "converged"
-    SINGULAR = "singular"
-    DIVERGING = "diverging"
-    STALLED = "stalled"
-    MAX_ITERATIONS = "max_iterations"
-    NON_FINITE = "non_finite"
-    STOPPED = "stopped"
-
-
-class Criterion(NamedTuple):
-    """A stopping criterion beside its threshold, which is infinite if none was set."""
-
-    value: float
-    threshold: float
-
-    @property
-    def met(self) -> bool:
-        return self.value < self.threshold or self.threshold == np.inf
-
-
-class Batch(NamedTuple):
-    """Calls of `fun`, `jac` or `hess` that could run side by side, and the time that they took."""
-
-    function: str
-    size: int
-    seconds: float
-
-
-@dataclass(frozen=True, eq=False)
-class Iteration:
-    """Where an iteration ended. `nfev` counts from the start of the fit."""
-
-    nit: int
-    x: Array
-    fun: float
-    nfev: int
-    names: tuple[str, ...] = field(repr=False)
-
-    @property
-    def params(self) -> dict[str, float]:
-        return dict(zip(self.names, self.x.tolist(), strict=True))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -124,10 +80,23 @@ class Result:
 
     def summary(self, level: float = 0.95) -> str:
         """The verdict, its evidence and the estimates, as text to print."""
-        return display.summary(self, self._facts(), self._columns(level), level)
+        calls = {"function": self.nfev, "jac": self.njev, "hess": self.nhev}
+        cost = ", ".join(f"{number:,} {name}" for name, number in calls.items() if number)
+        facts = {"Status": str(self.status), **self._facts()}
+        facts["Cost"] = f"{self.nit} iterations; {cost} calls; {self.seconds:.3g} s"
+        columns = self._columns(level)
+        fixed = np.array(self.names)[(columns["stderr"] == 0) & np.isnan(self.grad)].tolist()
+        remarks = {"on a bound": self.at_bounds, "suspect": self.suspects, "fixed": fixed}
+        table = display.table(self.names, columns, remarks, level, bare=self.cov is None)
+        return display.summary(self.message, facts, self.criteria, table)
 
     def __repr__(self) -> str:
-        return display.brief(self)
+        shown = [f"{name}={value:.7g}" for name, value in self.params.items()]
+        estimates = ", ".join(shown if len(shown) <= 8 else [*shown[:7], "..."])
+        return (
+            f"<{type(self).__name__} {self.status}: fun={self.fun:.10g} at {estimates}; "
+            f"nit={self.nit}, nfev={self.nfev}>"
+        )
 
     def _facts(self) -> dict[str, str]:
         return {"Objective": f"{self.fun:.10g}"}

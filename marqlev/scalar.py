@@ -2,23 +2,28 @@
 
 import inspect
 import math
-from collections.abc import Sequence
-from typing import Any, Literal, TypedDict, Unpack
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Concatenate, Literal, ParamSpec
 
-from marqlev import checks, classic, robust
-from marqlev.arrays import Array
-from marqlev.calls import Function, scalar_calls
-from marqlev.fit import Callback, Journal, result_fields
-from marqlev.gate import Gate
-from marqlev.parameters import Selection, Start, read_parameters
+from marqlev import classic, robust
+from marqlev.fit import result_fields
+from marqlev.objective import checks
+from marqlev.objective.arrays import Array
+from marqlev.objective.calls import Function, scalar_calls
+from marqlev.objective.gate import Gate
+from marqlev.objective.journal import Callback, Journal
+from marqlev.objective.parameters import Selection, Start, read_parameters
 from marqlev.restarts import with_restarts
 from marqlev.result import Result
-from marqlev.verdict import Thresholds, Verdict
+from marqlev.verdict.endings import Thresholds, Verdict
 
 Method = Literal["robust", "classic"]
+P = ParamSpec("P")
 
 
-def minimize(
+def _optimise(
+    sign: float,
     fun: Function,
     x0: Start,
     args: Any = (),
@@ -42,7 +47,7 @@ def minimize(
     progress: bool = False,
     blas_threads: int | None = 1,
 ) -> Result:
-    """Find a local minimum of `fun(x, *args)`, and check that it is one.
+    """Find a local {optimum} of `fun(x, *args)`, and check that it is one.
 
     Parameters
     ----------
@@ -52,6 +57,7 @@ def minimize(
         The start: a sequence, or a dict of names to numbers, in which case `fun` receives a dict.
     jac, hess
         The gradient and the Hessian, called like `fun`, over all parameters, fixed ones too.
+        They are those of `fun` itself, whatever its sense, as are the result's `fun` and `grad`.
     bounds
         A (lower, upper) pair for each parameter with None for no limit, a dict of names to such
         pairs, or a `scipy.optimize.Bounds`. No call leaves them. A start outside moves inside.
@@ -81,7 +87,6 @@ def minimize(
         Threads for linear algebra in each process during the fit; None leaves them alone. Their
         number changes rounding, so it is held the same whatever `workers` is.
     """
-    sign = -1.0 if isinstance(fun, _Maximand) else 1.0
     parameters = read_parameters(x0, names=names, bounds=bounds, fixed=fixed)
     functions = scalar_calls(parameters, args, fun, jac, hess, sign)
     if method not in ("robust", "classic"):
@@ -116,44 +121,19 @@ def minimize(
     return Result(**result_fields(verdict, gate, journal, thresholds))
 
 
-class _Maximand:
-    """Marks a function that `minimize` is to turn over, with its derivatives and its results."""
+def _entry_point(
+    fit: Callable[Concatenate[float, P], Result], name: str, optimum: str, sign: float
+) -> Callable[P, Result]:
+    """`minimize` and `maximize` share one signature, and differ only in the objective's sign."""
 
-    def __init__(self, inner: Function) -> None:
-        self.inner = inner
+    def entry(*args: P.args, **options: P.kwargs) -> Result:
+        return fit(sign, *args, **options)
 
-    def __call__(self, *args: Any) -> Any:
-        return self.inner(*args)
-
-
-class _Options(TypedDict, total=False):
-    jac: Function | None
-    hess: Function | None
-    bounds: Any
-    fixed: Selection
-    names: Sequence[str] | None
-    method: Method
-    workers: Any
-    restarts: int
-    seed: int
-    maxiter: int
-    maxfev: int | None
-    epsa: float | None
-    epsb: float | None
-    epsd: float
-    rdm_exclude: Selection
-    callback: Callback | None
-    progress: bool
-    blas_threads: int | None
+    entry.__name__ = entry.__qualname__ = name
+    entry.__doc__ = (fit.__doc__ or "").format(optimum=optimum)
+    entry.__signature__ = inspect.signature(partial(fit, sign))  # type: ignore[attr-defined]
+    return entry
 
 
-def maximize(fun: Function, x0: Start, args: Any = (), **options: Unpack[_Options]) -> Result:
-    """Find a local maximum of `fun`, such as a log-likelihood. The options are `minimize`'s.
-
-    `jac` and `hess` are those of `fun` itself, and so are the result's `fun` and `grad`.
-    """
-    checks.function("fun", fun)
-    return minimize(_Maximand(fun), x0, args, **options)
-
-
-maximize.__signature__ = inspect.signature(minimize)  # type: ignore[attr-defined]
+minimize = _entry_point(_optimise, "minimize", "minimum", 1.0)
+maximize = _entry_point(_optimise, "maximize", "maximum", -1.0)

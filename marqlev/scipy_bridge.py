@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from marqlev.calls import Function
-from marqlev.fit import Callback
+from marqlev.objective.calls import Function
+from marqlev.objective.journal import Callback
 from marqlev.result import Status
 from marqlev.scalar import minimize
 

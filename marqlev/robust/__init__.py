@@ -1,20 +1,20 @@
 """The robust method: damped Newton steps that do not depend on units, and a stop on evidence.
 
-`descent` holds the loop. It asks the `surveyor` for a `model`, which is built from `probes` sized
-against the `noise`, and from `cross` terms; takes steps by `search` until the `goal` is near; and
-ends with `evidence` or a `diagnosis`.
+`descent` holds the loop. The notation is that of `calculus`. It imports `verdict` and the layers
+beneath it, and other methods use only the functions here.
 """
 
 from dataclasses import replace
 
-from marqlev.arrays import Array
-from marqlev.fit import Journal, needless
-from marqlev.gate import Gate, Point
+from marqlev.calculus.builder import ModelBuilder
+from marqlev.calculus.model import Model
+from marqlev.objective.arrays import Array
+from marqlev.objective.gate import Gate, Point
+from marqlev.objective.journal import Journal
 from marqlev.robust.descent import Descent
-from marqlev.robust.goal import FTOL, Goal
-from marqlev.robust.surveyor import Surveyor
-from marqlev.robust.trail import Trail
-from marqlev.verdict import Thresholds, Verdict
+from marqlev.verdict.endings import Thresholds, Verdict, needless
+from marqlev.verdict.iterates import Iterates
+from marqlev.verdict.stopping import FTOL, StoppingTest
 
 
 def run(
@@ -22,8 +22,10 @@ def run(
 ) -> Verdict:
     """Descend from x. Without patience, a run that looks hopeless is cut short."""
     start = gate.point(x)
-    trail = Trail(start, maxiter, lambda point: journal.record(point, gate.nfev), patient=patient)
-    verdict = needless(start) or _descend(gate, trail, Goal(thresholds))
+    iterates = Iterates(
+        start, maxiter, lambda point: journal.record(point, gate.nfev), patient=patient
+    )
+    verdict = needless(start) or _descend(gate, iterates, StoppingTest(thresholds))
     # The last step may have been taken on the model's word, while F was lower by a rounding error.
     return replace(verdict, point=gate.best) if verdict.success else verdict
 
@@ -35,12 +37,21 @@ def examine(gate: Gate, x: Array, value: float, ftol: float = FTOL) -> Verdict:
     """
     point = Point(x, value)
     return needless(point) or _descend(
-        gate, Trail(point, 0, lambda _: None), Goal(Thresholds(), ftol)
+        gate, Iterates(point, 0, lambda _: None), StoppingTest(Thresholds(), ftol)
     )
 
 
-def _descend(gate: Gate, trail: Trail, goal: Goal) -> Verdict:
-    start = trail.points[0]
-    surveyor = Surveyor(gate, start.x)
-    surveyor.listen(start)
-    return Descent(surveyor, surveyor.afresh(start, surveyor.survey(start)), trail, goal).run()
+def resume(
+    builder: ModelBuilder, model: Model, iterates: Iterates, stopping: StoppingTest
+) -> Verdict:
+    """Go on from a full model at the last iterate, which may be another method's."""
+    return Descent(builder.gate, builder, model, iterates, stopping).run()
+
+
+def _descend(gate: Gate, iterates: Iterates, stopping: StoppingTest) -> Verdict:
+    start = iterates.points[0]
+    builder = ModelBuilder(gate, start.x)
+    builder.estimate_noise(start)
+    return resume(
+        builder, builder.from_scratch(start, builder.coordinatewise(start)), iterates, stopping
+    )

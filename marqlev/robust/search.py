@@ -1,27 +1,25 @@
 """Choosing a step's length, with values of F alone."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from marqlev.arrays import Array
-from marqlev.gate import Gate, Point
-from marqlev.path import SLACK, Path, Step
+from marqlev.calculus.path import ADVANCE, SLACK, TRIALS, Path, Step, moved
+from marqlev.objective.arrays import Array
+from marqlev.objective.gate import Gate, Point
 
-RETREAT, ADVANCE = 0.3, 2.0
-"""Factors on the length after a trial that rises, and after one that falls."""
+RETREAT = 0.3
+"""The factor on the length after a trial that rises."""
 POOR, GOOD, BEYOND = 0.3, 0.7, 1.15
 """Ratios of the real fall to the predicted. A quartic gives 1.2 and an exponential 1.26."""
-TRIALS = 60
 
-Turn = Callable[[Step], Array | None]
+Acceleration = Callable[[Step], Array | None]
 """A second-order correction to a step, or None if there is no trustworthy one."""
 
 
 @dataclass(frozen=True)
-class Trust:
+class TrustRegion:
     """How long a step may be, as the largest relative change in a parameter."""
 
     reach: float = 1.0
@@ -29,28 +27,26 @@ class Trust:
     radius: float = 1.0
     """The most to try. Unchecked, a search leaps across poles into other valleys."""
 
-    def after(self, length: float, *, damped: bool) -> "Trust":
+    def after(self, length: float, *, damped: bool) -> "TrustRegion":
         """Both grow with success; the radius falls back once long steps are no longer taken."""
         radius = max(1.0, ADVANCE * length)
-        return Trust(min(radius, length if damped else max(self.reach, ADVANCE * length)), radius)
-
-
-def moved(gate: Gate, x: Array, change: Array) -> Point:
-    """The value at x + change. A step that was cut at a bound lands on it exactly."""
-    target = x + change
-    if gate.bounded:
-        target = np.where(change == gate.lower - x, gate.lower, target)
-        target = np.where(change == gate.upper - x, gate.upper, target)
-    return gate.point(target) if math.isfinite(sum(target.tolist())) else Point(x, math.inf)
+        return TrustRegion(
+            min(radius, length if damped else max(self.reach, ADVANCE * length)), radius
+        )
 
 
 def search(
-    gate: Gate, point: Point, path: Path, trust: Trust, noise: float, turn: Turn | None = None
-) -> tuple[Point, Trust] | None:
+    gate: Gate,
+    point: Point,
+    path: Path,
+    trust: TrustRegion,
+    noise: float,
+    accelerate: Acceleration | None = None,
+) -> tuple[Point, TrustRegion] | None:
     """Raise the damping until F falls, or lower it while F keeps falling. None if nothing falls."""
 
     def attempt(step: Step) -> Point:
-        correction = turn(step) if turn and not step.pinned else None
+        correction = accelerate(step) if accelerate and not step.pinned else None
         return moved(gate, point.x, step.change if correction is None else step.change + correction)
 
     step = first = path.within(trust.reach)

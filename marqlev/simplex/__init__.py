@@ -1,4 +1,7 @@
-"""The Nelder-Mead simplex method, with the options of OpenMx's `mxComputeNelderMead`."""
+"""The Nelder-Mead simplex method, with the options of OpenMx's `mxComputeNelderMead`.
+
+The method imports `verdict` and the layers beneath it, and `robust` through its entry point.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from marqlev import checks
-from marqlev.arrays import Array
-from marqlev.calls import Function, scalar_calls
-from marqlev.fit import Callback, Journal, guarded, result_fields
-from marqlev.gate import Exhausted, Gate
-from marqlev.parameters import Parameters, Selection, Start, read_parameters
+from marqlev.fit import result_fields
+from marqlev.objective import checks
+from marqlev.objective.arrays import Array
+from marqlev.objective.calls import Function, scalar_calls
+from marqlev.objective.gate import Exhausted, Gate
+from marqlev.objective.journal import Callback, Journal
+from marqlev.objective.parameters import Parameters, Selection, Start, read_parameters
 from marqlev.result import Result
 from marqlev.simplex.constraints import read_constraints
 from marqlev.simplex.curvature import pseudo_hessian
@@ -21,7 +25,7 @@ from marqlev.simplex.evidence import CONSTRAINED
 from marqlev.simplex.options import SimplexOptions
 from marqlev.simplex.region import Region
 from marqlev.simplex.search import INFEASIBLE, TOLERANCE, Search, default_scale
-from marqlev.verdict import Ending, Thresholds
+from marqlev.verdict.endings import Ending, Thresholds, guarded
 
 __all__ = ["SimplexOptions", "SimplexResult", "nelder_mead"]
 

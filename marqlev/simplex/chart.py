@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from marqlev.arrays import EPS, Array
-from marqlev.fit import Journal
-from marqlev.gate import Gate, Point
-from marqlev.parameters import Parameters
+from marqlev.objective.arrays import EPS, Array
+from marqlev.objective.gate import Gate, Point
+from marqlev.objective.journal import Journal
+from marqlev.objective.parameters import Parameters
 from marqlev.simplex.constraints import independent_rows, slopes, unit_rows
 from marqlev.simplex.region import Region
 from marqlev.workers import Evaluator

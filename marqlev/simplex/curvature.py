@@ -6,7 +6,7 @@ has the Hessian B_ij = 4 (y_ij + y_0 - y_0i - y_0j) along the edges from vertex 
 
 import numpy as np
 
-from marqlev.arrays import Array
+from marqlev.objective.arrays import Array
 from marqlev.simplex.moves import Simplex
 from marqlev.simplex.region import Region
 

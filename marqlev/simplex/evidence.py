@@ -10,14 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from marqlev import robust
-from marqlev.arrays import Array, Mask
-from marqlev.fit import Journal
-from marqlev.gate import Gate, Point
-from marqlev.robust.trail import ESCAPE
+from marqlev.objective.arrays import Array, Mask
+from marqlev.objective.gate import Gate, Point
+from marqlev.objective.journal import Journal
 from marqlev.simplex.chart import TOUCHING, Chart
 from marqlev.simplex.region import Region
 from marqlev.simplex.walk import LEVEL
-from marqlev.verdict import Ending, Thresholds, Verdict
+from marqlev.verdict.endings import Ending, Thresholds, Verdict
+from marqlev.verdict.iterates import ESCAPE
 
 CONSTRAINED = "constrained"
 """The reason given for an optimum at which a constraint is active."""

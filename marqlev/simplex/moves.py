@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from marqlev.arrays import Array
-from marqlev.gate import Point
+from marqlev.objective.arrays import Array
+from marqlev.objective.gate import Point
 from marqlev.simplex.options import Coefficients, SimplexOptions
 
 Visit = Callable[[Array, Array], tuple[Array, Array]]

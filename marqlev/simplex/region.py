@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
-from marqlev.arrays import Array
-from marqlev.gate import Gate, Point
+from marqlev.objective.arrays import Array
+from marqlev.objective.gate import Gate, Point
 from marqlev.simplex.constraints import (
     RANK_TOLERANCE,
     Constraints,

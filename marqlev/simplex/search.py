@@ -6,17 +6,16 @@ from itertools import count
 
 import numpy as np
 
-from marqlev.arrays import TINY, Array
-from marqlev.fit import needless
-from marqlev.gate import Point
-from marqlev.robust.goal import FTOL
+from marqlev.objective.arrays import TINY, Array
+from marqlev.objective.gate import Point
 from marqlev.simplex.chart import TOUCHING, Chart
 from marqlev.simplex.constraints import Constraints
 from marqlev.simplex.evidence import examine, runaways
 from marqlev.simplex.moves import Simplex
 from marqlev.simplex.region import Region
 from marqlev.simplex.walk import POINT, OutOfIterations, Walk, lower
-from marqlev.verdict import Ending, Verdict
+from marqlev.verdict.endings import Ending, Verdict, needless
+from marqlev.verdict.stopping import FTOL
 
 INFEASIBLE, TOLERANCE = "infeasible", "tolerance"
 """Reasons for a verdict that have a message of their own."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from marqlev.arrays import Array
-from marqlev.gate import Point
+from marqlev.objective.arrays import Array
+from marqlev.objective.gate import Point
 from marqlev.simplex.moves import Simplex
 from marqlev.simplex.options import Shape
 from marqlev.simplex.region import Region

@@ -1,17 +1,18 @@
 """One simplex on its way down, with the restarts that keep it in shape."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from marqlev.arrays import EPS, Array
-from marqlev.fit import Journal
-from marqlev.gate import Point
-from marqlev.robust.trail import ESCAPE
+from marqlev.objective.arrays import EPS, Array
+from marqlev.objective.gate import Point
+from marqlev.objective.journal import Journal
 from marqlev.simplex.moves import Simplex, transform
 from marqlev.simplex.region import Region
 from marqlev.simplex.shapes import around
-from marqlev.verdict import Change
+from marqlev.verdict.endings import Change
+from marqlev.verdict.iterates import ESCAPE
 
 LEVEL = 1e-12
 """A relative spread of values that counts as none: a hundredth of what evidence disregards."""
@@ -30,20 +31,24 @@ def lower(point: Point, than: Point) -> bool:
     return point.value < than.value - LEVEL * abs(than.value)
 
 
+@dataclass
 class Walk:
     """`simplex` is always the current one, however the fit is cut short."""
 
-    def __init__(
-        self, region: Region, journal: Journal, maxiter: float, rng: np.random.Generator
-    ) -> None:
-        self.region, self.options = region, region.options
-        self.journal, self.maxiter, self.rng = journal, maxiter, rng
+    region: Region
+    journal: Journal
+    maxiter: float
+    rng: np.random.Generator
+    restarts: int = 0
+    stagnations: int = 0
+
+    def __post_init__(self) -> None:
+        region, self.options = self.region, self.region.options
         self.has_tolerance = self.options.xtol is not None or self.options.ftol is not None
         self.simplex = Simplex.of(Point(region.gate.start, math.inf))
         self.change, self.point_size = Change(), POINT
         self.first_sizes = np.maximum(np.abs(region.gate.start), region.scale)
         self.horizon = ESCAPE * self.first_sizes
-        self.restarts = self.stagnations = 0
 
     @property
     def moves_left(self) -> float:

@@ -1,4 +1,7 @@
-"""`least_squares`: its arguments, its runs and its covariance."""
+"""`least_squares`: F is the sum of squares of the residuals r, whose Jacobian is J.
+
+The method imports `verdict` and the layers beneath it, and `robust` through its entry point.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -6,20 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from marqlev import checks
-from marqlev.arrays import Array, Mask
-from marqlev.calls import Function, extra_arguments
-from marqlev.fit import Callback, Journal, listed, needless, result_fields
-from marqlev.gate import Point
-from marqlev.linalg import svd
-from marqlev.parameters import Parameters, Selection, Start, read_parameters
+from marqlev.calculus.linalg import svd
+from marqlev.fit import result_fields
+from marqlev.objective import checks
+from marqlev.objective.arrays import Array, Mask
+from marqlev.objective.calls import Function, extra_arguments
+from marqlev.objective.gate import Point
+from marqlev.objective.journal import Callback, Journal
+from marqlev.objective.parameters import Parameters, Selection, Start, listed, read_parameters
 from marqlev.restarts import with_restarts
-from marqlev.robust.goal import FTOL
-from marqlev.robust.trail import Trail
 from marqlev.squares.gauss_newton import GaussNewton, Options
 from marqlev.squares.residuals import Jacobian, Residuals, SquaresGate, read_sigma
 from marqlev.squares.result import LeastSquaresResult
-from marqlev.verdict import Ending, Thresholds, Verdict
+from marqlev.verdict.endings import Ending, Thresholds, Verdict, needless
+from marqlev.verdict.iterates import Iterates
+from marqlev.verdict.stopping import FTOL
 
 LIMITS = {Ending.MAXITER: "maxiter", Ending.MAXFEV: "maxfev"}
 
@@ -98,8 +102,8 @@ def least_squares(
 
     def run(x: Array, patient: bool) -> Verdict:
         starts.append(gate.point(x))
-        trail = Trail(starts[-1], maxiter, record, patient=patient)
-        return needless(starts[-1]) or GaussNewton(gate, trail, options).run()
+        iterates = Iterates(starts[-1], maxiter, record, patient=patient)
+        return needless(starts[-1]) or GaussNewton(gate, iterates, options).run()
 
     with (
         SquaresGate.open(

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marqlev.arrays import Array
-from marqlev.linalg import eigh
-from marqlev.robust.evidence import INSIDE, WHITE
-from marqlev.robust.probes import CLEAR, LONGEST, SHORT, placed
+from marqlev.calculus.differences import CLEAR, LONGEST, SHORT, placed
+from marqlev.calculus.linalg import eigh
+from marqlev.objective.arrays import Array
 from marqlev.squares.linear import Linear
 from marqlev.squares.residuals import SquaresGate
+from marqlev.verdict.evidence import INSIDE, WHITE
 
 AGREEMENT = 0.1
 """How far a longer, central J may stray from the one in hand, in the basis that it whitened."""
@@ -32,32 +32,32 @@ class Certificate(NamedTuple):
 
 def certify(gate: SquaresGate, linear: Linear) -> Certificate | None:
     """Evidence that a minimum lies one small Newton step away, or None."""
-    (x, value), residuals, gauge, path = linear.point, linear.residuals, linear.gauge, linear.path
+    (x, value), residuals, scales, path = linear.point, linear.residuals, linear.scales, linear.path
     size = len(path.axes)
     # At the minimum the residuals will have lost their part in the span of J.
     remainder = residuals - linear.basis @ path.slopes / 2
     if not 0 < size == np.count_nonzero(~linear.held) or not _firmly_held(gate, linear, remainder):
         return None
-    # Each axis has a bend of 1, so `scales` squared are the bends that should be found.
-    lengths, clear = gauge.lengths(path.axes), math.sqrt(CLEAR * gauge.noise)
-    scales = np.minimum(math.sqrt(gauge.aim), np.maximum(SHORT / 10 / lengths, clear))
-    if not (scales > 0).all() or (scales * lengths > LONGEST).any():
+    # Each axis has a second difference of 1, so those found should be `spans` squared.
+    lengths, clear = scales.lengths(path.axes), math.sqrt(CLEAR * scales.noise)
+    spans = np.minimum(math.sqrt(scales.target), np.maximum(SHORT / 10 / lengths, clear))
+    if not (spans > 0).all() or (spans * lengths > LONGEST).any():
         return None
-    wanted = path.axes * scales[:, None]
+    wanted = path.axes * spans[:, None]
     axes, central = placed(gate, x, wanted, margin=2.0)
-    if not central.all() or (gauge.lengths(axes) < 0.9 * scales * lengths).any():
+    if not central.all() or (scales.lengths(axes) < 0.9 * spans * lengths).any():
         return None
 
     first = np.empty((size, len(residuals)))
-    ahead, second, bends = np.empty(size), np.empty((size, size)), np.empty(size)
+    ahead, second, squares = np.empty(size), np.empty((size, size)), np.empty(size)
     vectors = gate.vectors(chain.from_iterable((x + axis, x - axis) for axis in axes), 2 * size)
     for index, vector in enumerate(vectors):
         forth, back = vector - residuals, next(vectors) - residuals
-        first[index], bent = (forth - back) / (2 * scales[index]), forth + back
-        ahead[index], second[index, index], bends[index] = (
+        first[index], curving = (forth - back) / (2 * spans[index]), forth + back
+        ahead[index], second[index, index], squares[index] = (
             remainder @ forth,
-            remainder @ bent,
-            bent @ bent,
+            remainder @ curving,
+            curving @ curving,
         )
     if not np.abs(first @ linear.basis - np.eye(size)).max() < AGREEMENT / math.sqrt(size):
         return None
@@ -66,12 +66,12 @@ def certify(gate: SquaresGate, linear: Linear) -> Certificate | None:
         return None
 
     _fill_cross_terms(gate, linear, axes, remainder, ahead, second)
-    hessian = gram + 2 * second / scales / scales[:, None]
+    hessian = gram + 2 * second / spans / spans[:, None]
     if not math.isfinite(hessian.sum()):
         return None
     values, directions = eigh(hessian)
     if (
-        not WHITE + math.sqrt(size) * 10 * gauge.noise / scales.min() ** 2
+        not WHITE + math.sqrt(size) * 10 * scales.noise / spans.min() ** 2
         < values[0]
         <= values[-1]
         < MOST_CURVATURE
@@ -81,24 +81,24 @@ def certify(gate: SquaresGate, linear: Linear) -> Certificate | None:
     weights = -((directions @ slopes) / values) @ directions
     decrease = -float(weights @ slopes) / 2
     # Kantorovich: over the Newton step, J must change by only a small share of itself.
-    turning = float(np.abs(weights) @ (np.sqrt(2 * bends) / scales**2)) / min(values[0], 1)
-    if not turning < INSIDE or gate.best.value < value - 2 * decrease - CLEAR * gauge.noise:
+    turning = float(np.abs(weights) @ (np.sqrt(2 * squares) / spans**2)) / min(values[0], 1)
+    if not turning < INSIDE or gate.best.value < value - 2 * decrease - CLEAR * scales.noise:
         return None
-    return Certificate((weights / scales) @ axes, decrease)
+    return Certificate((weights / spans) @ axes, decrease)
 
 
 def _firmly_held(gate: SquaresGate, linear: Linear, remainder: Array) -> bool:
     """Whether F really rises on leaving each bound, at the rate that J gives for the minimum."""
     if not linear.held.any():
         return True
-    (x, value), gauge, held = linear.point, linear.gauge, linear.held
+    (x, value), scales, held = linear.point, linear.scales, linear.held
     rates = 2 * linear.columns.rows @ remainder
-    lengths = np.minimum(10 * CLEAR * gauge.noise / np.abs(rates), SHORT * gauge.sizes)
+    lengths = np.minimum(10 * CLEAR * scales.noise / np.abs(rates), SHORT * scales.sizes)
     inward = gate.inside(x + np.diag(np.sign(linear.gradient) * lengths)[held])
     expected = (inward - x) @ rates
     rises = gate.values(inward, len(inward)) - value
     agreed = np.abs(rises - expected) < AGREEMENT * expected
-    return bool((agreed & (expected > CLEAR * gauge.noise)).all())
+    return bool((agreed & (expected > CLEAR * scales.noise)).all())
 
 
 def _fill_cross_terms(

@@ -8,13 +8,12 @@ robust method does, jumps to wherever the linear parameters make the others harm
 
 from typing import NamedTuple
 
-from marqlev.arrays import TINY, Array
-from marqlev.gate import Point
-from marqlev.path import SLACK, Step
-from marqlev.robust.goal import NOISE_MARGIN
-from marqlev.robust.search import ADVANCE, TRIALS, moved
+from marqlev.calculus.path import ADVANCE, SLACK, TRIALS, Step, moved
+from marqlev.objective.arrays import TINY, Array
+from marqlev.objective.gate import Point
 from marqlev.squares.linear import Linear
 from marqlev.squares.residuals import SquaresGate
+from marqlev.verdict.stopping import NOISE_MARGIN
 
 FIRST = 0.1
 """The first damping, as a share of the largest eigenvalue of the model."""
@@ -54,7 +53,7 @@ def advance(gate: SquaresGate, linear: Linear, damping: Damping) -> Damping | No
     first = FIRST / (float(path.spread[0]) + TINY)
     step = path.step(first if damping.value is None else damping.value)
     # A step so damped that its gain would be lost in noise could prove nothing.
-    limited = step.length > damping.radius or step.decrease < NOISE_MARGIN * linear.gauge.noise
+    limited = step.length > damping.radius or step.decrease < NOISE_MARGIN * linear.scales.noise
     if limited:
         step = path.within(damping.radius / SLACK)
     failures = 0
@@ -63,7 +62,7 @@ def advance(gate: SquaresGate, linear: Linear, damping: Damping) -> Damping | No
         # Between singular values that are far apart, more damping changes nothing.
         step = shorter if shorter.length < 0.7 * step.length else path.within(step.length / 2)
         failures += 1
-        if failures == TRIALS or not step.decrease > linear.gauge.noise:
+        if failures == TRIALS or not step.decrease > linear.scales.noise:
             return None
     ratio = _ratio(point, trial, step)
     if limited and not failures and damping.value is not None:

@@ -11,19 +11,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marqlev.arrays import TINY, Array
-from marqlev.robust.descent import Descent, polished
-from marqlev.robust.diagnosis import wrong_derivatives
-from marqlev.robust.goal import AT_FLAT_ZERO, NOISE_MARGIN, Goal
-from marqlev.robust.probes import CLEAR
-from marqlev.robust.surveyor import Surveyor
-from marqlev.robust.trail import Trail
+from marqlev import robust
+from marqlev.calculus.builder import ModelBuilder
+from marqlev.calculus.differences import CLEAR
+from marqlev.objective.arrays import TINY, Array
 from marqlev.squares.certificate import certify
 from marqlev.squares.damping import Damping, accelerated, advance
 from marqlev.squares.jacobian import Differencer
 from marqlev.squares.linear import Linear, linearise
 from marqlev.squares.residuals import SquaresGate
-from marqlev.verdict import Ending, Thresholds, Verdict
+from marqlev.verdict.audit import wrong_derivatives
+from marqlev.verdict.endings import Ending, Thresholds, Verdict
+from marqlev.verdict.iterates import Iterates, final_step
+from marqlev.verdict.stopping import AT_FLAT_ZERO, NOISE_MARGIN, StoppingTest
 
 SLOW, SLOW_STEPS = 1e-6, 4
 """After so many steps in a row that gain under this share of F, a full Hessian pays."""
@@ -40,71 +40,94 @@ class Options:
     x_scale: Array | None
 
 
+@dataclass
 class GaussNewton:
-    def __init__(self, gate: SquaresGate, trail: Trail, options: Options) -> None:
-        self.gate, self.trail, self.options = gate, trail, options
-        start = trail.points[0].x
-        self.surveyor = Surveyor(gate, start if options.x_scale is None else options.x_scale)
-        self.differencer = Differencer(gate, self.surveyor)
+    gate: SquaresGate
+    iterates: Iterates
+    options: Options
+    central: bool = False
+    noise_estimated: bool = False
+    slow: int = 0
+    blind: int = 0
+
+    def __post_init__(self) -> None:
+        start, options = self.iterates.points[0].x, self.options
+        self.builder = ModelBuilder(
+            self.gate, start if options.x_scale is None else options.x_scale
+        )
+        self.differencer = Differencer(self.gate, self.builder)
         self.damping: Damping | None = Damping(radius=options.initial_step)
-        self.central = self.listened = False
-        self.slow = self.blind = 0
 
     def run(self) -> Verdict:
-        while (verdict := self._iterate()) is None:
-            pass
+        """Step while that helps; then certify the point, repair the model, or hand over."""
+        while True:
+            linear = self._linearise()
+            reason = _met(self.options, linear)
+            if not reason and (verdict := self._terminate(linear)):
+                return verdict
+            done = bool(reason) or self.slow >= SLOW_STEPS or _vanishing(linear)
+            if not done and self._take_step(linear):
+                continue
+            stopping = _stopping_test(self.options, linear, reason)
+            verdict = _certified(self.gate, linear, self.iterates, stopping)
+            if verdict or not self._repair(linear, done, reason):
+                return self._conclude(verdict or self._hand_over(linear, stopping), reason)
+
+    def _linearise(self) -> Linear:
+        point = self.iterates.points[-1]
+        residuals = self.gate.recall(point)
+        columns = self.differencer.columns(point, residuals, central=self.central)
+        scales = self.builder.scales(point, 2 * columns.norms * columns.norms)
+        return linearise(self.gate, point, scales, residuals, columns)
+
+    def _terminate(self, linear: Linear) -> Verdict | None:
+        iterates = self.iterates
+        if not (end := iterates.termination(self.builder.typical, iterates.change.gain)):
+            return None
+        ending, suspects = (
+            wrong_derivatives(self.builder, (linear.point, iterates.points[0])) or end
+        )
+        return Verdict(
+            ending, self.gate.best, linear.gradient, None, suspects, change=iterates.change
+        )
+
+    def _take_step(self, linear: Linear) -> bool:
+        self.damping = advance(self.gate, linear, self.damping or Damping())
+        if self.damping:
+            self.iterates.append(best := self.gate.best)
+            self.slow = self.slow + 1 if self.iterates.change.gain < SLOW * best.value else 0
+        return self.damping is not None
+
+    def _hand_over(self, linear: Linear, stopping: StoppingTest) -> Verdict:
+        model = self.builder.update(linear.as_model(), linear.point, full=True)
+        return robust.resume(self.builder, model, self.iterates, stopping)
+
+    def _conclude(self, verdict: Verdict, reason: str) -> Verdict:
         if not verdict.success:
             return verdict
         residuals = self.gate.recall(verdict.point, keep=True)
         rows = self.differencer.columns(verdict.point, residuals, central=True).rows
-        return replace(verdict, gradient=2 * (rows @ residuals), jacobian=rows.T)
+        return replace(
+            verdict, gradient=2 * (rows @ residuals), jacobian=rows.T, reason=reason or "ftol"
+        )
 
-    def _iterate(self) -> Verdict | None:
-        """One Jacobian, and the step or the verdict that follows from it."""
-        gate, trail, point = self.gate, self.trail, self.trail.points[-1]
-        residuals = gate.recall(point)
-        columns = self.differencer.columns(point, residuals, central=self.central)
-        gauge = self.surveyor.gauge(point, 2 * columns.norms * columns.norms)
-        linear = linearise(gate, point, gauge, residuals, columns)
-        reason = _met(self.options, linear)
-        if not reason and (cut := trail.cut(self.surveyor.least_sizes, trail.change.gain)):
-            ending, suspects = wrong_derivatives(self.surveyor, (point, trail.points[0])) or cut
-            return Verdict(ending, gate.best, linear.gradient, None, suspects, change=trail.change)
-
-        done = bool(reason) or self.slow >= SLOW_STEPS or _vanishing(linear)
-        if not done:
-            self.damping = advance(gate, linear, self.damping or Damping())
-            if self.damping:
-                trail.append(gate.best)
-                self.slow = self.slow + 1 if trail.change.gain < SLOW * gate.best.value else 0
-                return None
-
-        # A tolerance that was met still stands: the evidence then reaches as far as the step.
-        promised = linear.path.newton.decrease / (point.value + TINY)
-        goal = Goal(Thresholds(), max(self.options.ftol, promised * (reason in ("xtol", "gtol"))))
-        verdict = _certified(gate, linear, trail, goal)
-        if verdict is None and not self._mend(linear, done, reason):
-            model = self.surveyor.follow(linear.as_model(), point, full=True)
-            verdict = Descent(self.surveyor, model, trail, goal).run()
-        return verdict and replace(verdict, reason=reason or "ftol")
-
-    def _mend(self, linear: Linear, done: bool, reason: str) -> bool:
+    def _repair(self, linear: Linear, done: bool, reason: str) -> bool:
         """Remove one possible cause of a stop without a certificate, if one is left."""
         # Differences that show nothing, or that mislead, may be lost in noise.
-        if not self.listened and not (done and linear.columns.norms.all()):
-            self.listened = True
-            if self.surveyor.listen(linear.point):
+        if not self.noise_estimated and not (done and linear.columns.norms.all()):
+            self.noise_estimated = True
+            if self.builder.estimate_noise(linear.point):
                 return True
         if not self.central and not self.gate.has_jac:
             self.central, self.slow = True, SLOW_STEPS // 2
             return True
         # In a sharply curved valley, a gain too small to see may still be a long way off.
-        newton, noise = linear.path.newton, linear.gauge.noise
+        newton, noise = linear.path.newton, linear.scales.noise
         if self.blind == BLIND_STEPS or not (reason or newton.decrease <= CLEAR * noise):
             return False
         self.blind += 1
         change = accelerated(self.gate, linear, newton)
-        return polished(self.gate, self.trail, linear.point, change, noise) is not linear.point
+        return final_step(self.gate, self.iterates, linear.point, change, noise) is not linear.point
 
 
 def _met(options: Options, linear: Linear) -> str:
@@ -118,7 +141,13 @@ def _met(options: Options, linear: Linear) -> str:
         cosines = np.abs(linear.gradient) / (2 * linear.columns.norms * math.sqrt(value) + TINY)
         if (cosines[~linear.held] <= options.gtol).all():
             return "gtol"
-    return "precision" if newton.decrease <= NOISE_MARGIN * linear.gauge.noise else ""
+    return "precision" if newton.decrease <= NOISE_MARGIN * linear.scales.noise else ""
+
+
+def _stopping_test(options: Options, linear: Linear, reason: str) -> StoppingTest:
+    """A tolerance that was met still stands: the evidence then reaches as far as the step."""
+    promised = linear.path.newton.decrease / (linear.point.value + TINY)
+    return StoppingTest(Thresholds(), max(options.ftol, promised * (reason in ("xtol", "gtol"))))
 
 
 def _vanishing(linear: Linear) -> bool:
@@ -129,13 +158,15 @@ def _vanishing(linear: Linear) -> bool:
     )
 
 
-def _certified(gate: SquaresGate, linear: Linear, trail: Trail, goal: Goal) -> Verdict | None:
-    point, noise = linear.point, linear.gauge.noise
+def _certified(
+    gate: SquaresGate, linear: Linear, iterates: Iterates, stopping: StoppingTest
+) -> Verdict | None:
+    point, noise = linear.point, linear.scales.noise
     # The whole Hessian may promise a few times what Gauss-Newton did.
-    enough = 10 * max(goal.ftol * point.value, NOISE_MARGIN * noise)
+    enough = 10 * max(stopping.ftol * point.value, NOISE_MARGIN * noise)
     certificate = certify(gate, linear) if linear.path.newton.decrease <= enough else None
     if certificate is None or certificate.decrease > enough:
         return None
-    point = polished(gate, trail, point, certificate.change, noise)
+    point = final_step(gate, iterates, point, certificate.change, noise)
     rdm = 2 * certificate.decrease / len(linear.path.axes)
-    return Verdict(Ending.OPTIMUM, point, rdm=rdm, change=trail.change)
+    return Verdict(Ending.OPTIMUM, point, rdm=rdm, change=iterates.change)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marqlev.arrays import EPS, TINY, Array
-from marqlev.gate import Point
-from marqlev.robust.probes import placed
-from marqlev.robust.surveyor import ZERO_REACH, Surveyor
+from marqlev.calculus.builder import ZERO_REACH, ModelBuilder
+from marqlev.calculus.differences import placed
+from marqlev.objective.arrays import EPS, TINY, Array
+from marqlev.objective.gate import Point
 from marqlev.squares.residuals import SquaresGate
 
 FIRST_LENGTH = 1e-7
@@ -39,15 +39,15 @@ class Columns(NamedTuple):
 class Differencer:
     """Keeps the steps that suited one Jacobian, to start the next with."""
 
-    def __init__(self, gate: SquaresGate, surveyor: Surveyor) -> None:
-        self.gate, self.surveyor = gate, surveyor
+    def __init__(self, gate: SquaresGate, builder: ModelBuilder) -> None:
+        self.gate, self.builder = gate, builder
         self._norms: Array | None = None
         self._lengths: Array | None = None
 
     def columns(self, point: Point, residuals: Array, *, central: bool = False) -> Columns:
-        sizes, unknown = self.surveyor.sizes(point.x), None
-        if self._norms is None and not self.surveyor.least_sizes.all():
-            unknown = self.surveyor.least_sizes == 0
+        sizes, unknown = self.builder.sizes(point.x), None
+        if self._norms is None and not self.builder.typical.all():
+            unknown = self.builder.typical == 0
         if self.gate.has_jac:
             rows = self.gate.jacobian(point.x).T
             norms = _norms(rows)
@@ -62,8 +62,8 @@ class Differencer:
         self._norms = columns.norms
         if unknown is not None:
             # A start of zero takes as its size the change that would matter as much as F itself.
-            felt = unknown & (columns.norms > 0)
-            self.surveyor.least_sizes[felt] = math.sqrt(point.value) / columns.norms[felt]
+            effective = unknown & (columns.norms > 0)
+            self.builder.typical[effective] = math.sqrt(point.value) / columns.norms[effective]
         return columns
 
     def _differenced(
@@ -89,7 +89,7 @@ class Differencer:
         """The best steps for columns of these norms, and the noise in the residuals."""
         size = math.sqrt(point.value)
         terms = sorted(map(abs, (norms * point.x).tolist()))
-        measured = self.surveyor.noise * math.sqrt(self.gate.count) / (2 * size + TINY)
+        measured = self.builder.noise * math.sqrt(self.gate.count) / (2 * size + TINY)
         noise = max(EPS * (size + terms[-1]), measured)
         # The largest term may be an offset, which the residuals feel only as rounding.
         signal = max(size, terms[(len(terms) - 1) // 2])
@@ -103,8 +103,8 @@ class Differencer:
             shifts, _ = placed(self.gate, x, shifts, margin=1.0)
         rows = self._quotients(x, residuals, x + shifts)
         if not math.isfinite(np.vdot(rows, rows)):
-            lame = ~np.isfinite(rows).all(axis=1)
-            rows[lame] = self._quotients(x, residuals, self.gate.inside(x - shifts[lame]))
+            undefined = ~np.isfinite(rows).all(axis=1)
+            rows[undefined] = self._quotients(x, residuals, self.gate.inside(x - shifts[undefined]))
         return rows
 
     def _quotients(self, x: Array, residuals: Array, points: Array) -> Array:
@@ -132,6 +132,6 @@ def _norms(rows: Array) -> Array:
     """The norm of each, after putting zeros in place of those that are not finite."""
     norms: Array = np.sqrt(np.vecdot(rows, rows))
     if not math.isfinite(sum(norms.tolist())):
-        lame = ~np.isfinite(norms)
-        rows[lame], norms[lame] = 0.0, 0.0
+        undefined = ~np.isfinite(norms)
+        rows[undefined], norms[undefined] = 0.0, 0.0
     return norms

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marqlev.arrays import EPS, TINY, Array, Mask
-from marqlev.gate import Gate, Point
-from marqlev.linalg import svd
-from marqlev.path import Path
-from marqlev.robust.model import Model
-from marqlev.robust.probes import Gauge, Probes
+from marqlev.calculus.differences import Differences, Scales
+from marqlev.calculus.linalg import svd
+from marqlev.calculus.model import Model
+from marqlev.calculus.path import Path
+from marqlev.objective.arrays import EPS, TINY, Array, Mask
+from marqlev.objective.gate import Gate, Point
 from marqlev.squares.jacobian import Columns
 
 ROOT_TINY = math.sqrt(TINY)
@@ -18,7 +18,7 @@ ROOT_TINY = math.sqrt(TINY)
 
 class Linear(NamedTuple):
     point: Point
-    gauge: Gauge
+    scales: Scales
     residuals: Array
     columns: Columns
     held: Mask
@@ -36,30 +36,34 @@ class Linear(NamedTuple):
         size, axes = len(self.point.x), self.path.axes
         if len(axes) < size:
             padded = np.pad(self.columns.rows, ((0, 0), (0, max(0, size - len(self.residuals)))))
-            axes, _, _ = _factorise(padded, self.gauge.sizes)
+            axes, _, _ = _factorise(padded, self.scales.sizes)
         none, ones, slopes = np.zeros(size, dtype=bool), np.ones(size), axes @ self.gradient
-        probes = Probes(axes, none, slopes, ones, ones)
-        return Model(self.point, self.gauge, axes, slopes, np.eye(size), none, 1, probes, none)
+        differences = Differences(axes, none, slopes, ones, ones)
+        return Model(
+            self.point, self.scales, axes, slopes, np.eye(size), none, 1, differences, none
+        )
 
 
-def linearise(gate: Gate, point: Point, gauge: Gauge, residuals: Array, columns: Columns) -> Linear:
+def linearise(
+    gate: Gate, point: Point, scales: Scales, residuals: Array, columns: Columns
+) -> Linear:
     x, rows = point.x, columns.rows
     held = np.zeros(len(x), dtype=bool)
     if gate.bounded:
         rates = rows @ residuals
         held = np.where(rates > 0, x == gate.lower, (x == gate.upper) & (rates < 0))
     if gate.bounded and held.any():
-        axes, spread, basis = _factorise(rows[~held], gauge.sizes[~held])
+        axes, spread, basis = _factorise(rows[~held], scales.sizes[~held])
         axes = axes @ np.eye(len(x))[~held]
     else:
-        axes, spread, basis = _factorise(rows, gauge.sizes)
+        axes, spread, basis = _factorise(rows, scales.sizes)
     # A direction whose effect, which is 1/2 by construction, is within the error of J has no slope
     # worth following.
     blur = axes * columns.errors
     if not np.vdot(blur, blur) < 1 / 2:
         basis *= np.vecdot(blur, blur) < 1 / 2
-    path = Path(axes, spread, residuals @ basis, gauge.sizes, gate.room(x))
-    return Linear(point, gauge, residuals, columns, held, path, basis)
+    path = Path(axes, spread, residuals @ basis, scales.sizes, gate.room(x))
+    return Linear(point, scales, residuals, columns, held, path, basis)
 
 
 def _factorise(rows: Array, sizes: Array) -> tuple[Array, Array, Array]:
@@ -67,6 +71,6 @@ def _factorise(rows: Array, sizes: Array) -> tuple[Array, Array, Array]:
     left, values, right = svd(rows.T * sizes)
     # Below this floor a singular value is rounding error, and its direction must not draw the step.
     floor = (EPS * values[0] if len(values) else 0.0) + ROOT_TINY
-    scales = math.sqrt(1 / 2) / np.maximum(values, floor)
-    left *= 2 * values * scales
-    return right * sizes * scales[:, None], scales * scales, left
+    weights = math.sqrt(1 / 2) / np.maximum(values, floor)
+    left *= 2 * values * weights
+    return right * sizes * weights[:, None], weights * weights, left

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from marqlev import checks
-from marqlev.arrays import Array
-from marqlev.calls import Call
-from marqlev.gate import Gate, Point
+from marqlev.objective import checks
+from marqlev.objective.arrays import Array
+from marqlev.objective.calls import Call
+from marqlev.objective.gate import Gate, Point
 
 
 def read_sigma(sigma: Any) -> Array | None:

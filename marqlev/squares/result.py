@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from marqlev.arrays import Array
+from marqlev.objective.arrays import Array
 from marqlev.result import Result
 
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from marqlev.path import Path
-from marqlev.robust.model import Model
-from marqlev.verdict import Thresholds
+from marqlev.calculus.model import Model
+from marqlev.calculus.path import Path
+from marqlev.verdict.endings import Thresholds
 
 FTOL = 1e-10
 """The relative gain that a converged run may leave unclaimed."""
@@ -17,19 +17,19 @@ AT_FLAT_ZERO = 1e-10
 
 
 @dataclass(frozen=True)
-class Goal:
+class StoppingTest:
     thresholds: Thresholds
     ftol: float = FTOL
     """On the predicted decrease, relative to F."""
 
     def negligible(self, model: Model) -> float:
         """A decrease that is not worth having."""
-        return max(self.ftol * abs(model.point.value), NOISE_MARGIN * model.gauge.noise)
+        return max(self.ftol * abs(model.point.value), NOISE_MARGIN * model.scales.noise)
 
     def near(self, model: Model, path: Path) -> bool:
         """Whether the model puts the minimum here. The RDM applies unless the noise forbids it."""
         newton = path.newton
-        if newton.decrease <= NOISE_MARGIN * model.gauge.noise:
+        if newton.decrease <= NOISE_MARGIN * model.scales.noise:
             return True
         small = newton.decrease <= self.negligible(model) or newton.length <= AT_ZERO
         return (small or at_flat_zero(model, path)) and rdm(path) < self.thresholds.epsd

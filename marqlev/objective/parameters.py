@@ -9,10 +9,10 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from marqlev import checks
-from marqlev.arrays import Array, Mask
+from marqlev.objective import checks
+from marqlev.objective.arrays import Array, Mask
 
 Start = ArrayLike | Mapping[str, float]
 Selection = Iterable[str | int] | str | int
@@ -186,3 +186,13 @@ def _side(limits: Any, absent: float, size: int) -> Array:
     if side.ndim != 1:
         raise ValueError(f"bounds must be single numbers, not {limits!r:.60}")
     return np.broadcast_to(side, size).copy()
+
+
+def listed(items: Sequence[object] | NDArray[Any]) -> str:
+    """Names or positions, as they would stand in a sentence."""
+    names = [str(item) for item in items[:8]]
+    if len(items) > 8:
+        return f"{', '.join(names[:6])} and {len(items) - 6} more"
+    if len(names) > 1:
+        return f"{', '.join(names[:-1])} and {names[-1]}"
+    return names[0] if names else "the parameters"

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from marqlev import checks
-from marqlev.arrays import Array
-from marqlev.parameters import Parameters
+from marqlev.objective import checks
+from marqlev.objective.arrays import Array
+from marqlev.objective.parameters import Parameters
 
 Function = Callable[..., Any]
 

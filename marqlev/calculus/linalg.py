@@ -6,7 +6,7 @@
 import numpy as np
 import scipy
 
-from marqlev.arrays import TINY, Array
+from marqlev.objective.arrays import TINY, Array
 
 
 def eigh(matrix: Array) -> tuple[Array, Array]:

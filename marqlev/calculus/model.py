@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from marqlev.arrays import EPS, TINY, Array, Mask
-from marqlev.gate import Point
-from marqlev.linalg import eigh, inverse, svd
-from marqlev.robust.probes import Gauge, Probes
+from marqlev.calculus.differences import Differences, Scales
+from marqlev.calculus.linalg import eigh, inverse, svd
+from marqlev.objective.arrays import EPS, TINY, Array, Mask
+from marqlev.objective.gate import Point
 
 LEAST_SECANT = 0.2
 """Powell's damping: an update keeps at least this share of the curvature along the step."""
@@ -37,7 +37,7 @@ class Frame:
 @dataclass(frozen=True)
 class Model:
     point: Point
-    gauge: Gauge
+    scales: Scales
     axes: Array
     slope: Array
     curvature: Array
@@ -45,7 +45,7 @@ class Model:
     """Parameters that the slope presses against a bound. Axis j moves such a parameter j alone."""
     age: int
     """Updates since the curvature was measured in full."""
-    probes: Probes
+    differences: Differences
     undefined: Mask
     """Axes along which a difference was not finite. Their entries above are zero."""
 
@@ -69,46 +69,46 @@ class Model:
     @cached_property
     def frame(self) -> Frame:
         """The principal axes over the parameters that are not held."""
-        return principal(self.axes, self.curvature, np.eye(len(self.held))[~self.held], self.gauge)
+        return principal(self.axes, self.curvature, np.eye(len(self.held))[~self.held], self.scales)
 
     @cached_property
     def positive(self) -> Array:
         """A positive definite stand-in for the curvature, in which held parameters stand apart."""
-        apart = np.maximum(np.abs(self.curvature.diagonal()), self.gauge.noise + TINY)
+        apart = np.maximum(np.abs(self.curvature.diagonal()), self.scales.noise + TINY)
         return self.frame.absolute + np.diag(apart * self.held)
 
     def frame_without(self, excluded: Mask) -> Frame:
         """The principal axes among the directions that leave some parameters alone."""
         if (excluded == self.held).all():
             return self.frame
-        normals = self.axes[:, excluded] / self.gauge.sizes[excluded]
+        normals = self.axes[:, excluded] / self.scales.sizes[excluded]
         span = np.linalg.qr(normals, mode="complete").Q[:, excluded.sum() :].T
-        return principal(self.axes * ~excluded, self.positive, span, self.gauge)
+        return principal(self.axes * ~excluded, self.positive, span, self.scales)
 
 
-def principal(axes: Array, curvature: Array, span: Array, gauge: Gauge) -> Frame:
+def principal(axes: Array, curvature: Array, span: Array, scales: Scales) -> Frame:
     """Whiten the curvature on the orthonormal rows of `span`, and rotate to relative changes."""
     values, vectors = eigh(span @ curvature @ span.T)
     vectors = vectors @ span
     magnitudes = np.abs(values)
-    error = 2 * math.sqrt(len(values)) * gauge.noise + 100 * EPS * magnitudes.max(initial=0) + TINY
+    error = 2 * math.sqrt(len(values)) * scales.noise + 100 * EPS * magnitudes.max(initial=0) + TINY
     roots = np.sqrt(np.maximum(magnitudes, error))[:, None]
     whitening = vectors / roots
-    rotation, *_ = svd((whitening @ axes) / gauge.sizes)
+    rotation, *_ = svd((whitening @ axes) / scales.sizes)
     mix = rotation.T @ whitening
     principal_axes = mix @ axes
-    spread = np.square(principal_axes / gauge.sizes).sum(axis=1)
+    spread = np.square(principal_axes / scales.sizes).sum(axis=1)
     factor = vectors * roots
     downhill = vectors[0] @ axes if len(values) and values[0] < -3 * error else None
     return Frame(mix, principal_axes, spread, factor.T @ factor, downhill)
 
 
-def updated(old: Model, x: Array, axes: Array, slope: Array, bend: Array | None) -> Array:
-    """The old curvature in new axes, rescaled to any positive bends given, then updated by BFGS."""
+def updated(old: Model, x: Array, axes: Array, slope: Array, second: Array | None) -> Array:
+    """The old curvature in new axes, rescaled to any diagonal given, then updated by BFGS."""
     transfer = axes @ old.dual
     prior = transfer @ old.positive @ transfer.T
-    if bend is not None:
-        scale = np.sqrt(bend / (np.abs(prior.diagonal()) + TINY))
+    if second is not None:
+        scale = np.sqrt(second / (np.abs(prior.diagonal()) + TINY))
         prior = prior * scale * scale[:, None]
     step = (x - old.point.x) @ inverse(axes)
     predicted = prior @ step
@@ -116,8 +116,8 @@ def updated(old: Model, x: Array, axes: Array, slope: Array, bend: Array | None)
     if not 0 < along < math.inf:
         return prior
     seen = slope - transfer @ old.slope
-    felt = float(step @ seen)
-    if felt < LEAST_SECANT * along:
-        share = (1 - LEAST_SECANT) * along / (along - felt)
-        seen, felt = share * seen + (1 - share) * predicted, LEAST_SECANT * along
-    return prior + seen[:, None] * (seen / felt) - predicted[:, None] * (predicted / along)
+    measured = float(step @ seen)
+    if measured < LEAST_SECANT * along:
+        share = (1 - LEAST_SECANT) * along / (along - measured)
+        seen, measured = share * seen + (1 - share) * predicted, LEAST_SECANT * along
+    return prior + seen[:, None] * (seen / measured) - predicted[:, None] * (predicted / along)

@@ -15,16 +15,23 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from marqlev import checks
-from marqlev.arrays import Array
-from marqlev.parameters import Parameters
-from marqlev.result import Batch
+from marqlev.objective import checks
+from marqlev.objective.arrays import Array
+from marqlev.objective.parameters import Parameters
 from marqlev.workers import Evaluator, open_workers
 
 
 class Point(NamedTuple):
     x: Array
     value: float
+
+
+class Batch(NamedTuple):
+    """Calls of `fun`, `jac` or `hess` that could run side by side, and the time that they took."""
+
+    function: str
+    size: int
+    seconds: float
 
 
 class Exhausted(Exception):

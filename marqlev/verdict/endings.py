@@ -1,13 +1,39 @@
 """The ways in which a run can end, and what each tells the user."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from enum import Enum
+from enum import Enum, StrEnum
 from typing import NamedTuple, Self
 
-from marqlev.arrays import Array, Mask
-from marqlev.gate import Point
-from marqlev.result import Criterion, Status
+import numpy as np
+
+from marqlev.objective.arrays import Array, Mask
+from marqlev.objective.gate import Exhausted, Gate, Point
+from marqlev.objective.journal import Stopped
+
+
+class Status(StrEnum):
+    """How a fit ended. Only `converged` is a success."""
+
+    CONVERGED = "converged"
+    SINGULAR = "singular"
+    DIVERGING = "diverging"
+    STALLED = "stalled"
+    MAX_ITERATIONS = "max_iterations"
+    NON_FINITE = "non_finite"
+    STOPPED = "stopped"
+
+
+class Criterion(NamedTuple):
+    """A stopping criterion beside its threshold, which is infinite if none was set."""
+
+    value: float
+    threshold: float
+
+    @property
+    def met(self) -> bool:
+        return self.value < self.threshold or self.threshold == np.inf
 
 
 class Ending(Enum):
@@ -137,3 +163,22 @@ class Thresholds:
     def admit(self, change: Change) -> bool:
         """Whether the parameters and the objective are stable."""
         return Criterion(change.step, self.epsa).met and Criterion(change.gain, self.epsb).met
+
+
+def guarded(gate: Gate, run: Callable[[], Verdict]) -> Verdict:
+    """A run's verdict, or the best point so far if the budget or the callback cuts it short."""
+    try:
+        return run()
+    except Exhausted:
+        return Verdict(Ending.MAXFEV, gate.best)
+    except Stopped:
+        return Verdict(Ending.CALLBACK, gate.best)
+
+
+def needless(start: Point) -> Verdict | None:
+    """The verdict on a start from which there is nothing to do."""
+    if start.value == math.inf:
+        return Verdict(Ending.UNDEFINED_START, start)
+    if start.x.size == 0:
+        return Verdict(Ending.ALL_FIXED, start, np.empty(0), np.empty((0, 0)), rdm=0.0)
+    return None

@@ -13,12 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marqlev.arrays import TINY, Array
-from marqlev.linalg import inverse
+from marqlev.calculus.linalg import inverse
+from marqlev.objective.arrays import TINY, Array
+from marqlev.objective.gate import Gate, Point
 
 SLACK = 1.1
 """A step may overshoot the length asked for by this factor: the search only needs it roughly."""
 SECULAR_STEPS = 30
+ADVANCE = 2.0
+"""The factor by which a trust region grows after a step that went well."""
+TRIALS = 60
+"""Ever shorter steps tried from one point: enough to come down to rounding error."""
 
 
 class Step(NamedTuple):
@@ -108,3 +113,12 @@ class Path:
             gaps = np.array(list(pins.values())) / self.sizes[list(pins)] - free_goal @ normals
             responses = shrink[:, None] * normals
             goal = free_goal + responses @ (inverse(normals.T @ responses) @ gaps)
+
+
+def moved(gate: Gate, x: Array, change: Array) -> Point:
+    """The value at x + change. A step that was cut at a bound lands on it exactly."""
+    target = x + change
+    if gate.bounded:
+        target = np.where(change == gate.lower - x, gate.lower, target)
+        target = np.where(change == gate.upper - x, gate.upper, target)
+    return gate.point(target) if math.isfinite(sum(target.tolist())) else Point(x, math.inf)

@@ -1,8 +1,8 @@
 """Differences along given axes, each lengthened or shortened until its effect is right.
 
 An axis b is a displacement, and its length is the step of the difference. Along it the `slope` is
-b' g and the `bend` is b' H b. Both are changes in F, so they can be set against its noise directly,
-and no unit of a parameter ever enters.
+b' g and the `second` difference is b' H b. Both are changes in F, so they can be set against its
+noise directly, and no unit of a parameter ever enters.
 """
 
 from collections.abc import Callable
@@ -12,111 +12,113 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marqlev.arrays import EPS, TINY, Array, Mask
-from marqlev.gate import Gate, Point
+from marqlev.objective.arrays import EPS, TINY, Array, Mask
+from marqlev.objective.gate import Gate, Point
 
 CLEAR = 300.0
 """A difference this many times the noise is good to better than a percent."""
 SHORT, LONGEST = 0.01, 0.3
 """Relative lengths: an axis passes the first only to clear the noise, and never the second."""
 WINDOW = 12.0
-"""An axis within this factor of its ideal length is kept: its bend is off by under 150 times."""
+"""An axis within this factor of its ideal length is kept: its effect is off by under 150 times."""
 BLIND_GROWTH = 100.0
 """Lengthens an axis that shows nothing."""
 STRETCH = 3.0
 """The final check repeats each difference this much further out, so room is left for that."""
 
 
-class Gauge(NamedTuple):
+class Scales(NamedTuple):
     """What differences are measured against at one point."""
 
     sizes: Array
     """The magnitude of each parameter, to which changes in it are relative."""
     noise: float
-    aim: float
-    """The bend at which truncation and noise spoil the gradient about equally."""
+    target: float
+    """The second difference at which truncation and noise spoil the gradient about equally."""
 
     short: float = SHORT
     clear: float = CLEAR
-    """How many times the noise a bend should be. Heavy noise cannot afford the usual."""
+    """How many times the noise a second difference should be. Heavy noise affords less."""
 
     def lengths(self, axes: Array) -> Array:
         return np.abs(axes / self.sizes).max(axis=1, initial=TINY)
 
-    def correction(self, axes: Array, bend: Array, slope: Array, longest: Array | float) -> Array:
+    def correction(self, axes: Array, second: Array, slope: Array, longest: Array | float) -> Array:
         """The factor by which each axis should grow."""
         lengths = self.lengths(axes)
         slope = np.abs(slope)
         noise = self.noise + EPS * slope
-        bend = np.maximum(np.abs(bend), 3 * noise) + TINY
+        second = np.maximum(np.abs(second), 3 * noise) + TINY
         to_clear = np.where(
-            bend > 3 * noise + TINY, np.sqrt(self.clear * noise / bend), BLIND_GROWTH
+            second > 3 * noise + TINY, np.sqrt(self.clear * noise / second), BLIND_GROWTH
         )
-        to_aim = (
-            np.maximum(np.sqrt(self.aim / bend), to_clear) if self.aim else np.maximum(to_clear, 1)
+        to_target = (
+            np.maximum(np.sqrt(self.target / second), to_clear)
+            if self.target
+            else np.maximum(to_clear, 1)
         )
         # Far from a minimum, a steep and straight axis has nothing to gain by growing.
-        to_clear[slope > CLEAR * (self.aim + CLEAR * noise)] = 0
+        to_clear[slope > CLEAR * (self.target + CLEAR * noise)] = 0
         return np.minimum(
-            np.minimum(to_aim, np.maximum(to_clear, self.short / lengths)), longest / lengths
+            np.minimum(to_target, np.maximum(to_clear, self.short / lengths)), longest / lengths
         )
 
 
 @dataclass(frozen=True)
-class Probes:
+class Differences:
     axes: Array
     """A row each, as they were really used."""
     central: Mask
     """Where false, the points were x + b and x + 2b, for want of room or of values behind."""
     slope: Array
-    bend: Array
+    second: Array
     """Not finite where the objective was undefined."""
     ahead: Array
     """The change from x to x + b: of the objective, or, a row each, of its gradient."""
 
-    def first(self, count: int) -> "Probes":
-        return Probes(*(getattr(self, field.name)[:count] for field in fields(self)))
+    def first(self, count: int) -> "Differences":
+        return Differences(*(getattr(self, field.name)[:count] for field in fields(self)))
 
-    def revise(self, chosen: Mask, other: "Probes") -> None:
+    def revise(self, chosen: Mask, other: "Differences") -> None:
         for field in fields(self):
             getattr(self, field.name)[chosen] = getattr(other, field.name)
 
 
-Sampler = Callable[[Array, Mask], Probes]
+Sampler = Callable[[Array, Mask], Differences]
 """Takes differences along axes that fit the bounds; the mask says which may be central."""
 
 
-def by_values(gate: Gate, point: Point, axes: Array, central: Mask) -> Probes:
-    """Second-order slopes and bends from two values an axis."""
+def by_values(gate: Gate, point: Point, axes: Array, central: Mask) -> Differences:
+    """Second-order slopes and second differences from two values an axis."""
     x, size = point.x, len(axes)
-    second = np.where(central, -1.0, 2.0)[:, None] * axes
-    changes = gate.values(chain(x + axes, x + second), 2 * size) - point.value
+    others = np.where(central, -1.0, 2.0)[:, None] * axes
+    changes = gate.values(chain(x + axes, x + others), 2 * size) - point.value
     ahead, other = changes[:size], changes[size:]
     if not np.isfinite(changes).all():
         # Beside an undefined region, look twice at the defined side.
-        lame = central & (np.isfinite(ahead) != np.isfinite(other))
-        axes = np.where((lame & np.isfinite(other))[:, None], -axes, axes)
-        central = central & ~lame
-        ahead[lame] = np.minimum(ahead, other)[lame]
-        other[lame] = gate.values(x + 2 * axes[lame], int(lame.sum())) - point.value
+        one_sided = central & (np.isfinite(ahead) != np.isfinite(other))
+        axes = np.where((one_sided & np.isfinite(other))[:, None], -axes, axes)
+        central = central & ~one_sided
+        ahead[one_sided] = np.minimum(ahead, other)[one_sided]
+        other[one_sided] = gate.values(x + 2 * axes[one_sided], int(one_sided.sum())) - point.value
     slope = np.where(central, (ahead - other) / 2, 2 * ahead - other / 2)
-    bend = np.where(central, ahead + other, other - 2 * ahead)
-    return Probes(axes, central, slope, bend, ahead)
+    second = np.where(central, ahead + other, other - 2 * ahead)
+    return Differences(axes, central, slope, second, ahead)
 
 
-def by_gradients(gate: Gate, x: Array, gradient: Array, axes: Array, central: Mask) -> Probes:
-    """Bends from one call of the user's gradient an axis."""
+def by_gradients(gate: Gate, x: Array, gradient: Array, axes: Array, central: Mask) -> Differences:
+    """Second differences from one call of the user's gradient an axis."""
     changes = gate.gradients(x + axes, len(axes)) - gradient
-    lame = central & ~np.isfinite(changes).all(axis=1)
-    if lame.any():
-        axes = np.where(lame[:, None], -axes, axes)
-        changes[lame] = gate.gradients(x + axes[lame], int(lame.sum())) - gradient
-    return Probes(axes, central, axes @ gradient, (axes * changes).sum(axis=1), changes)
+    one_sided = central & ~np.isfinite(changes).all(axis=1)
+    if one_sided.any():
+        axes = np.where(one_sided[:, None], -axes, axes)
+        changes[one_sided] = gate.gradients(x + axes[one_sided], int(one_sided.sum())) - gradient
+    return Differences(axes, central, axes @ gradient, (axes * changes).sum(axis=1), changes)
 
 
-def by_hessian(gradient: Array, hessian: Array, axes: Array, central: Mask) -> Probes:
+def by_hessian(gradient: Array, hessian: Array, axes: Array, central: Mask) -> Differences:
     changes = axes @ hessian
-    return Probes(axes, central, axes @ gradient, (axes * changes).sum(axis=1), changes)
+    return Differences(axes, central, axes @ gradient, (axes * changes).sum(axis=1), changes)
 
 
 def placed(gate: Gate, x: Array, axes: Array, margin: float = STRETCH) -> tuple[Array, Mask]:
@@ -141,36 +143,38 @@ def sized(
     x: Array,
     sample: Sampler,
     axes: Array,
-    gauge: Gauge,
+    scales: Scales,
     rounds: int,
     longest: Array | float = LONGEST,
-) -> Probes:
+) -> Differences:
     """Probe along the axes, and again along those whose length proves wrong, a batch a round."""
-    probes = sample(*placed(gate, x, axes))
+    differences = sample(*placed(gate, x, axes))
     too_short, too_long = np.zeros(len(axes)), np.full(len(axes), np.inf)
     for _ in range(rounds):
-        defined = np.isfinite(probes.bend)
-        factors = gauge.correction(probes.axes, probes.bend, probes.slope, longest)
+        defined = np.isfinite(differences.second)
+        factors = scales.correction(
+            differences.axes, differences.second, differences.slope, longest
+        )
         factors[~defined] = 1 / BLIND_GROWTH
-        faint = np.abs(probes.bend) < gauge.clear * gauge.noise / 2
+        faint = np.abs(differences.second) < scales.clear * scales.noise / 2
         wrong = (factors < 1 / WINDOW) | (factors > np.where(faint, 2, WINDOW))
         if not wrong.any():
             break
         # A kink or an exponential wall defeats the square law, so keep a bracket and bisect it.
-        lengths = gauge.lengths(probes.axes)
+        lengths = scales.lengths(differences.axes)
         too_short = np.where(wrong & (factors > 1), lengths, too_short)
         too_long = np.where(wrong & (factors < 1), lengths, too_long)
         wanted = lengths * np.maximum(factors, BLIND_GROWTH**-2)
         outside = (wanted <= 2 * too_short) | (wanted >= too_long / 2)
         bracketed = outside & (too_short > 0) & (too_long < np.inf)
         wanted = np.where(bracketed, np.sqrt(too_short * too_long), wanted)
-        resized, central = placed(gate, x, probes.axes * (wanted / lengths)[:, None])
-        reached = gauge.lengths(resized) / lengths
+        resized, central = placed(gate, x, differences.axes * (wanted / lengths)[:, None])
+        reached = scales.lengths(resized) / lengths
         wrong &= ((reached > 1.2) | (reached < 1 / 1.2)) & _representable(x, resized)
         if not wrong.any():
             break
-        probes.revise(wrong, sample(resized[wrong], central[wrong]))
-    return probes
+        differences.revise(wrong, sample(resized[wrong], central[wrong]))
+    return differences
 
 
 def _representable(x: Array, axes: Array) -> Mask:
@@ -178,7 +182,7 @@ def _representable(x: Array, axes: Array) -> Mask:
     return np.asarray((np.abs(axes) > 4 * EPS * np.abs(x) + TINY).any(axis=1))
 
 
-def richardson(inner: Probes, outer: Probes, ratio: Array) -> Array:
+def richardson(inner: Differences, outer: Differences, ratio: Array) -> Array:
     """The inner slopes without their leading error, from outer axes `ratio` times as long.
 
     That error goes as the square of the length, times 1 for a central difference and -2 otherwise.

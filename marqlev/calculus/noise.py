@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from marqlev.arrays import EPS, Array
-from marqlev.gate import Gate, Point
+from marqlev.objective.arrays import EPS, Array
+from marqlev.objective.gate import Gate, Point
 
 POINTS = 12
 ORDER = 4

@@ -7,10 +7,10 @@ up the valley's side, and one more solve cancels it: geodesic acceleration for a
 
 import math
 
-from marqlev.arrays import Array
-from marqlev.path import Path, Step
-from marqlev.robust.model import Model
-from marqlev.robust.search import Turn
+from marqlev.calculus.model import Model
+from marqlev.calculus.path import Path, Step
+from marqlev.objective.arrays import Array
+from marqlev.robust.search import Acceleration
 
 ALIGNED = 0.9
 """The cosine above which the last step says something about the next."""
@@ -18,14 +18,14 @@ MOST = 0.5
 """A correction longer than this share of the step is no longer a small term."""
 
 
-def turn_from(previous: Model | None, model: Model, path: Path) -> Turn | None:
+def geodesic_acceleration(previous: Model | None, model: Model, path: Path) -> Acceleration | None:
     if previous is None or model.age:
         return None
     last = model.point.x - previous.point.x
     missed = model.curvature @ (last @ model.dual) - (model.slope - model.axes @ previous.gradient)
     slopes, behind = model.frame.mix @ missed, last / path.sizes
 
-    def turn(step: Step) -> Array | None:
+    def accelerate(step: Step) -> Array | None:
         ahead = step.change / path.sizes
         overlap, square = ahead @ behind, ahead @ ahead
         if not overlap > ALIGNED * math.sqrt(square * (behind @ behind)):
@@ -36,4 +36,4 @@ def turn_from(previous: Model | None, model: Model, path: Path) -> Turn | None:
         correction -= ahead * (correction @ ahead / square)
         return correction * path.sizes if correction @ correction < MOST**2 * square else None
 
-    return turn
+    return accelerate

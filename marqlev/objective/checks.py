@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from marqlev.arrays import Array
+from marqlev.objective.arrays import Array
 
 
 def function(name: str, value: Any, *, optional: bool = False) -> None:
