@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from reports import numbers
-from reports.analysis.profiles import profiles
 from reports.analysis.ranking import CASE, ranked, tally, yardstick
 from reports.blocks import Block, Heading, Table, Text, Tone
+from reports.plots import profiles
 from reports.study import OUTCOMES, UNANSWERED, Study
 
 __all__ = ["TONES", "Standings", "claims", "general", "mishaps", "profiles", "standings"]
@@ -72,17 +72,9 @@ def standings(rows: pd.DataFrame, name: str = "standings", about: str = "") -> l
     tones.loc[(scores["solved"] == best) & (best > 0) & rivalled, ("Outcome", "Solved")] = "good"
     tones.loc[scores["false"] > 0, ("Outcome", "False")] = "bad"
     shares = scores[[o for o in OUTCOMES if o != "skipped"]].div(scores["cases"], axis=0)
-    return [
-        Standings(
-            name,
-            f"{about}: standings." if about else "Standings.",
-            cells,
-            note,
-            tones.mask(cells == "0", "muted"),
-            shares=shares.to_dict("records"),
-            groups=scores["group"].tolist(),
-        )
-    ]
+    caption = f"{about}: standings." if about else "Standings."
+    bars = {"shares": shares.to_dict("records"), "groups": scores["group"].tolist()}
+    return [Standings(name, caption, cells, note, tones.mask(cells == "0", "muted"), **bars)]
 
 
 def times(ratio: float) -> str:
@@ -118,17 +110,12 @@ def claims(
     cells["False claims", "Median miss"] = misses.map(lambda miss: numbers.significant(miss, 2))
     tones = pd.DataFrame("", index=cells.index, columns=cells.columns)
     tones["Claimed success", "False"] = "bad"
-    return [
-        Table(
-            name,
-            f"{about}{': what' if about else 'What'} each solver claimed, against what was found.",
-            cells,
-            "A run that is solved with no claim reached the minimum, but its user would not know. "
-            "A miss is the final value less the reference.",
-            tones.mask(cells == "0", "muted"),
-            folded,
-        )
-    ]
+    caption = f"{about}{': what' if about else 'What'} each solver claimed, against what was found."
+    note = (
+        "A run that is solved with no claim reached the minimum, but its user would not know. "
+        "A miss is the final value less the reference."
+    )
+    return [Table(name, caption, cells, note, tones.mask(cells == "0", "muted"), folded)]
 
 
 def mishaps(rows: pd.DataFrame) -> list[Table]:

@@ -7,6 +7,7 @@ different suites, and a figure names its solvers as well as colouring them.
 
 import re
 import zlib
+from pathlib import Path
 from typing import Any
 
 import matplotlib.style
@@ -68,36 +69,7 @@ _OTHERS = (
 )
 
 # "default" first, so that no matplotlibrc on the machine changes or breaks a report.
-matplotlib.style.use("default")
-matplotlib.style.use(
-    {
-        "font.size": 9,
-        "text.color": INK,
-        "axes.titlesize": 9.5,
-        "axes.titleweight": "bold",
-        "axes.titlelocation": "left",
-        "axes.labelcolor": INK,
-        "axes.edgecolor": GREY,
-        "axes.linewidth": 0.7,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.axisbelow": True,
-        "axes.grid": True,
-        "grid.color": RULE,
-        "grid.linewidth": 0.6,
-        "xtick.color": GREY,
-        "ytick.color": GREY,
-        "xtick.labelcolor": INK,
-        "ytick.labelcolor": INK,
-        "xtick.labelsize": 8,
-        "ytick.labelsize": 8,
-        "legend.fontsize": 8,
-        "legend.frameon": False,
-        "lines.linewidth": 1.5,
-        "lines.markersize": 4.5,
-        "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
-    }
-)
+matplotlib.style.use(["default", Path(__file__).with_name("figures.mplstyle")])
 
 
 def canvas(

@@ -9,6 +9,7 @@ import pandas as pd
 from reports import numbers
 from reports.analysis.ranking import attempts, common_ground, ranked, yardstick
 from reports.blocks import Block, Heading, Table, Text
+from reports.fits import Cell, table
 from reports.numbers import count, listed, plural
 from reports.overview import TONES, times
 from reports.study import Study
@@ -103,7 +104,7 @@ def findings(studies: Sequence[Study]) -> list[Finding]:
 
 def leaders(studies: Sequence[Study]) -> list[Table]:
     """A row for each suite, from the cases that its solvers have in common."""
-    lines, tones = [], []
+    lines: list[list[str | Cell]] = []
     for study in studies:
         if (shared := common_ground(study.rows)).empty:
             continue
@@ -111,45 +112,39 @@ def leaders(studies: Sequence[Study]) -> list[Table]:
         own, most, worst = scores.loc[name], scores["solved"].max(), scores["false"].max()
         best = scores[scores["solved"] == most]
         cheapest = best["evaluations_ratio"].fillna(float("inf")).idxmin()
+        leader = _tied(list(best.index), cheapest) if most else "none"
+        rash = listed(list(scores.index[scores["false"] == worst]), 2) if worst else "none"
         lines.append(
-            {
-                ("", "Suite"): study.suite,
-                ("", "Cases"): count(own["cases"]),
-                ("Solved most", "Solver"): _tied(list(best.index), cheapest) if most else "none",
-                ("Solved most", "Solved"): count(most),
-                ("Solved most", "Relative cost"): times(best.loc[cheapest, "evaluations_ratio"]),
-                ("Most false claims", "Solver"): (
-                    listed(list(scores.index[scores["false"] == worst]), 2) if worst else "none"
-                ),
-                ("Most false claims", "False"): count(worst),
-                ("Yardstick", "Solver"): name,
-                ("Yardstick", "Solved"): count(own["solved"]),
-                ("Yardstick", "False"): count(own["false"]),
-            }
-        )
-        tones.append(
-            {
-                ("Most false claims", "False"): "bad" if worst else "",
-                ("Yardstick", "Solved"): "good" if own["solved"] == most > 0 else "",
-                ("Yardstick", "False"): "bad" if own["false"] else "",
-            }
+            [
+                *(study.suite, count(own["cases"])),
+                *(leader, count(most), times(best.loc[cheapest, "evaluations_ratio"])),
+                *(rash, (count(worst), "bad" if worst else ""), name),
+                (count(own["solved"]), "good" if own["solved"] == most > 0 else ""),
+                (count(own["false"]), "bad" if own["false"] else ""),
+            ]
         )
     if not lines:
         return []
-    cells = pd.DataFrame(lines, columns=pd.MultiIndex.from_tuples(lines[0]))
-    toned = pd.DataFrame([[line.get(column, "") for column in cells] for line in tones])
-    against = "the yardstick"
-    if len(names := cells["Yardstick", "Solver"].unique()) == 1:
-        against, kept = names[0], cells.columns != ("Yardstick", "Solver")
-        cells = cells.loc[:, kept].rename(columns={"Yardstick": against}, level=0)
-        toned = toned.loc[:, kept]
+    against, own_columns = "the yardstick", _under("Yardstick", "Solver", "Solved", "False")
+    if len(names := {line[-3] for line in lines}) == 1:
+        against = str(names.pop())
+        lines = [line[:-3] + line[-2:] for line in lines]
+        own_columns = _under(against, "Solved", "False")
+    columns = _under("", "Suite", "Cases") + _under(
+        "Solved most", "Solver", "Solved", "Relative cost"
+    )
+    columns += _under("Most false claims", "Solver", "False") + own_columns
     note = (
         "Each row counts only cases that all the solvers compared in it ran; the standings have "
         "the rest. Of solvers that tie, the cheapest is named first. Its cost is in evaluations, "
         f"relative to {against}, on the cases that both solved. A claim is false wherever it "
         "misses the reference, be it through a wrong point or only a loose default tolerance."
     )
-    return [Table("leaders", "Who solved most, and who claimed falsely.", cells, note, toned)]
+    return [table("leaders", "Who solved most, and who claimed falsely.", columns, lines, note)]
+
+
+def _under(group: str, *headings: str) -> list[tuple[str, str]]:
+    return [(group, heading) for heading in headings]
 
 
 def _tied(names: list[str], first: str) -> str:
@@ -160,28 +155,21 @@ def appendix(studies: Sequence[Study], run: Mapping[str, Any]) -> Iterator[Block
     solvers = {name: what for study in studies for name, what in study.solvers.items()}
     if solvers:
         yield Heading("Solvers")
-        cells = pd.DataFrame(solvers.items(), columns=["Solver", "What it is"])
-        yield Table("solvers", "What each solver really is.", cells)
+        yield table(
+            "solvers", "What each solver really is.", ["Solver", "What it is"], solvers.items()
+        )
     yield Heading("Outcomes")
     yield Text(
         "On a case, every solver gets the same start, derivatives and budget. The harness counts "
         "the calls itself, evaluates the objective again at the point returned, and judges all "
         "answers by one rule."
     )
-    cells = pd.DataFrame(MEANINGS.items(), columns=["Outcome", "Meaning"])
-    tones = pd.DataFrame({"Outcome": cells["Outcome"].map(TONES), "Meaning": ""})
-    yield Table("outcomes", "What each outcome means.", cells, tones=tones)
+    lines = [[(outcome, TONES[outcome]), meaning] for outcome, meaning in MEANINGS.items()]
+    yield table("outcomes", "What each outcome means.", ["Outcome", "Meaning"], lines)
     if run:
         yield Heading("This run")
-        cells = pd.DataFrame(
-            [(_label(key), _described(value)) for key, value in run.items()],
-            columns=["Item", "Value"],
-        )
-        yield Table("run", "Settings, software and machine.", cells)
-
-
-def _label(key: object) -> str:
-    return str(key).replace("_", " ").capitalize()
+        items = [(key.replace("_", " ").capitalize(), _described(run[key])) for key in run]
+        yield table("run", "Settings, software and machine.", ["Item", "Value"], items)
 
 
 def _described(value: Any) -> str:

@@ -85,3 +85,13 @@ def _cases(ran: pd.DataFrame) -> dict[str, frozenset[int]]:
     return {
         name: frozenset(own.tolist()) for name, own in ran.groupby("solver", sort=False)["case"]
     }
+
+
+def profile_costs(ran: pd.DataFrame) -> pd.DataFrame:
+    """For each solved run: its evaluations over the case's fewest, and over the parameters + 1."""
+    solved = ran[ran["outcome"] == "solved"]
+    cost = solved["evaluations"].clip(lower=1)
+    return solved[["solver"]].assign(
+        ratio=cost / cost.groupby(solved["case"]).transform("min"),
+        gradients=cost / (solved["parameters"] + 1),
+    )

@@ -1,7 +1,8 @@
 """Tables for pdflatex, which need no package but booktabs.
 
 A table too wide or too long for a page of the `article` class is cut into pieces that fit, each
-with the headings and the leading columns again. The output is pure ASCII.
+with the headings and the leading columns again. The output is pure ASCII. pandas and
+tabulate do neither: they leave other scripts unescaped, and let a table run off the page.
 """
 
 import math
@@ -14,7 +15,7 @@ from functools import lru_cache
 from itertools import groupby
 
 from reports.blocks import Table
-from reports.grid import COLUMN_GAP, NARROWEST_HEADING, WIDEST_CELL, Grid, true_minus
+from reports.formats.grid import COLUMN_GAP, NARROWEST_HEADING, WIDEST_CELL, Grid, true_minus
 
 TEXT_WIDTH, PAGE_WIDTH = 82, 132
 """In characters: what fits between the margins, and in the smallest type on the paper."""
@@ -24,16 +25,12 @@ PAGE_HEIGHT = 42
 
 LONGEST_CELL = 600
 
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
+_MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_ACCENTS = dict(zip(_MARKS, "`'^~=u.\"rHvc", strict=True))
 _GREEK = """alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma
     tau upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"""
 _SIGNS = "times pm leq geq neq approx infty rightarrow leftarrow cdot mu surd dagger ddagger sim"
+_NAMED = "backslash asciicircum asciitilde less greater bar"
 _LETTERS = "ss o O ae AE oe OE l L dots"
 _SYMBOLS = {
     **{sign: "\\" + sign for sign in "#$%&_{}"},
@@ -48,17 +45,9 @@ _SYMBOLS = {
     **{sign: f"$^{{{raised}}}$" for sign, raised in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-", strict=True)},
     **{sign: f"$_{digit}$" for digit, sign in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     **{sign: f"\\{name}{{}}" for sign, name in zip("ßøØæÆœŒłŁ…", _LETTERS.split(), strict=True)},
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
+    **{sign: f"\\text{name}{{}}" for sign, name in zip("\\^~<>|", _NAMED.split(), strict=True)},
     # Braced, lest they be read as an option of the row's end, or join a ligature.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "`": "{`}",
+    **{sign: f"{{{sign}}}" for sign in "[]*`"},
     '"': "''",
     "“": "``",
     "”": "''",

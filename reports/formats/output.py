@@ -13,12 +13,13 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from reports import numbers, summary
+from reports import summary
 from reports.blocks import Block, Figure, Heading, Table, Text
 from reports.chapters import Chapter, chapters, contenders
 from reports.formats import latex, text_tables
 from reports.formats.folder import encode, put, replace_files, slug
-from reports.grid import Grid, true_minus
+from reports.formats.grid import Grid, true_minus
+from reports.numbers import plural
 from reports.study import Study
 from reports.style import OUTCOME_COLOURS
 
@@ -40,12 +41,7 @@ def write(studies: Sequence[Study], run: Mapping[str, Any], folder: Path) -> Pat
     """
     press = _Press()
     parts = [
-        {
-            "name": chapter.name,
-            "title": chapter.title,
-            "anchor": press.claim(chapter.name),
-            "blocks": list(press.chapter(chapter)),
-        }
+        {**vars(chapter), "anchor": press.claim(chapter.name), "blocks": [*press.chapter(chapter)]}
         for chapter in chapters(studies, run)
     ]
     page = _template().render(
@@ -139,11 +135,8 @@ class _Press:
 
 def _scope(studies: Sequence[Study]) -> str:
     ran = [study.rows for study in studies if len(study.rows)]
-    runs = numbers.plural(sum(map(len, ran)), "run")
-    solvers = numbers.plural(
-        len({name for rows in ran for name in rows["solver"].unique()}), "solver"
-    )
-    return f"{runs} of {solvers} in {numbers.plural(len(ran), 'suite')}"
+    runs, solvers = sum(map(len, ran)), len({name for rows in ran for name in rows["solver"]})
+    return f"{plural(runs, 'run')} of {plural(solvers, 'solver')} in {plural(len(ran), 'suite')}"
 
 
 def _template() -> jinja2.Template:
@@ -153,5 +146,5 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(true_minus=true_minus, plural=numbers.plural)
+    environment.filters.update(true_minus=true_minus, plural=plural)
     return environment.get_template("report.html")

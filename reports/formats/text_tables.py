@@ -1,11 +1,11 @@
-"""Tables as CSV and as Markdown."""
+"""Tables as CSV, by pandas, and as Markdown, where tabulate would only pad and escapes nothing."""
 
 import re
 
 import pandas as pd
 
 from reports.blocks import Table
-from reports.grid import Grid
+from reports.formats.grid import Grid
 from reports.numbers import DASH
 
 _NUMBER = re.compile(r"[-+]?((\d{1,3}(,\d{3})+|\d+)(\.\d*)?([eE][-+]?\d+)?%?|inf)")

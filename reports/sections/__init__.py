@@ -1,1 +1,1 @@
-"""A module for each suite, whose `blocks(study)` yields that suite's part of the report."""
+"""A module for each suite, whose `blocks(study)` makes its section. None imports a format."""

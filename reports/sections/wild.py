@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reports.blocks import Block, Figure, Table, Text
+from reports.fits import table
 from reports.numbers import DASH, count, duration, fixed, listed
 from reports.study import Study
 from reports.style import GREY, INK, canvas, colour, plain
@@ -115,19 +116,12 @@ def _landscape(rows: pd.DataFrame) -> Figure:
 
 
 def _optima(search: pd.Series) -> Table:
-    optima = search["details"]["optima"]
-    cells = pd.DataFrame(
-        [
-            [fixed(value, 4), fixed(x[0], 4), count(times)]
-            for value, x, times in optima[:OPTIMA_SHOWN]
-        ],
-        columns=["Minimum", "At x", "Starts that reached it"],
+    optima, solver = search["details"]["optima"], search["solver"]
+    lines = [[fixed(f, 4), fixed(x[0], 4), count(times)] for f, x, times in optima[:OPTIMA_SHOWN]]
+    caption = (
+        f"The lowest of the {count(len(optima))} distinct minima that {search['solver']} reached."
     )
-    return Table(
-        "optima",
-        f"The lowest of the {count(len(optima))} distinct minima that {search['solver']} reached.",
-        cells,
-        note=f"{count(sum(times for *_, times in optima))} of its "
-        f"{count(search['details']['starts'])} starts converged.",
-        folded=True,
-    )
+    reached, starts = sum(times for *_, times in optima), search["details"]["starts"]
+    note = f"{count(reached)} of its {count(starts)} starts converged."
+    columns = ["Minimum", "At x", "Starts that reached it"]
+    return table("optima", caption, columns, lines, note, folded=True)

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reports import overview, summary
-from reports.analysis.profiles import profile_costs, spread
-from reports.analysis.ranking import attempts, common_ground, ranked
+from reports.analysis.ranking import attempts, common_ground, profile_costs, ranked
+from reports.plots import spread
 from reports.study import OUTCOMES, Study
 
 

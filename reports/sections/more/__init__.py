@@ -8,8 +8,7 @@ import pandas as pd
 from reports import overview
 from reports.blocks import Block, Heading, Text
 from reports.numbers import count, plural, significant
-from reports.sections import simplex_options
-from reports.sections.more import against_r, bias, survival
+from reports.sections.more import against_r, bias, simplex_options, survival
 from reports.study import Study
 from suites.case import Tolerance
 from suites.more.simplex_options import SOLVERS as SIMPLEX_OPTIONS

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from reports import fits
 from reports.blocks import Table
 from reports.numbers import DASH, duration, fixed, percent, plural, significant
 from reports.sections.scaling.timings import TITLES, Timings
@@ -15,6 +16,8 @@ EFFICIENCY = {CLASSIC: 0.95, ROBUST: 0.90}
 COSTLY_CALL, MANY_PARAMETERS, LONG_FIT = 0.020, 17, 20.0
 WARM_GAIN, PROJECTION_ERROR, TIME_SHARE = 1.6, 0.10, 0.5
 NUMERIC = [name for name in FITS if name != "joint-analytic"]
+VERDICTS: dict[bool | None, fits.Cell]
+VERDICTS = {True: ("met", "good"), False: ("missed", "bad"), None: ("not measured", "muted")}
 
 
 class Target(NamedTuple):
@@ -94,18 +97,12 @@ def targets(timings: Timings) -> list[Target]:
 
 
 def table(timings: Timings, seconds: float) -> Table:
-    found = targets(timings)
-    verdicts = {True: ("met", "good"), False: ("missed", "bad"), None: ("not measured", "muted")}
-    columns = ["Figure", "Target", "Measured", "Verdict"]
-    return Table(
-        "targets",
-        "Targets for parallel fits, and what this run measured",
-        pd.DataFrame([(*one[:3], verdicts[one.met][0]) for one in found], columns=columns),
-        note=(
-            f"The share of the ceiling is held to its target where a call takes at least "
-            f"{COSTLY_CALL * 1e3:.0f} ms and there are {MANY_PARAMETERS} parameters or more. "
-            f"Start-up counts if the fit takes over {LONG_FIT:.0f} s on one worker. The suite's "
-            f"jobs took {duration(seconds)} in all, without simulating and scoring."
-        ),
-        tones=pd.DataFrame([("", "", "", verdicts[one.met][1]) for one in found], columns=columns),
+    note = (
+        f"The share of the ceiling is held to its target where a call takes at least "
+        f"{COSTLY_CALL * 1e3:.0f} ms and there are {MANY_PARAMETERS} parameters or more. "
+        f"Start-up counts if the fit takes over {LONG_FIT:.0f} s on one worker. The suite's "
+        f"jobs took {duration(seconds)} in all, without simulating and scoring."
     )
+    caption = "Targets for parallel fits, and what this run measured"
+    lines = [(*one[:3], VERDICTS[one.met]) for one in targets(timings)]
+    return fits.table("targets", caption, ["Figure", "Target", "Measured", "Verdict"], lines, note)

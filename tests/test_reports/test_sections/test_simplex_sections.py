@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from reports.blocks import Figure, Table
-from reports.sections import distributions, simplex_options, wild
+from reports.sections import distributions, wild
+from reports.sections.more import simplex_options
 from runners.studies import run_here
 from suites import load
 from suites.case import Settings

@@ -1,7 +1,4 @@
-"""Performance profiles (Dolan and Moré 2002) and data profiles (Moré and Wild 2009).
-
-A run's cost is its final one: a solver gets no credit for passing the minimum before it stops.
-"""
+"""The figures that suit any suite."""
 
 from typing import Any
 
@@ -12,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFor
 from scipy.optimize import isotonic_regression
 
 from reports import numbers
-from reports.analysis.ranking import common_ground
+from reports.analysis.ranking import common_ground, profile_costs
 from reports.blocks import Figure
 from reports.style import canvas, colour, plain
 from suites.case import Array
@@ -21,16 +18,6 @@ MOST_STEPS = 400
 """More than these cannot be told apart in print."""
 
 LABEL_INCHES = 0.145
-
-
-def profile_costs(ran: pd.DataFrame) -> pd.DataFrame:
-    """For each solved run: its evaluations over the case's fewest, and over the parameters + 1."""
-    solved = ran[ran["outcome"] == "solved"]
-    cost = solved["evaluations"].clip(lower=1)
-    return solved[["solver"]].assign(
-        ratio=cost / cost.groupby(solved["case"]).transform("min"),
-        gradients=cost / (solved["parameters"] + 1),
-    )
 
 
 def profiles(rows: pd.DataFrame, name: str = "profiles", about: str = "") -> list[Figure]:
