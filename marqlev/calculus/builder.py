@@ -109,31 +109,19 @@ class ModelBuilder:
         self.typical = np.maximum(self.typical, np.where(effective & (sizes < np.inf), sizes, 0))
         return differences
 
-    def from_scratch(self, point: Point, coordinatewise: Differences) -> Model:
+    def from_scratch(self, point: Point, first: Differences) -> Model:
         """A full model that owes nothing to earlier ones."""
-        lengths = coordinatewise.axes.diagonal()
-        diagonal = np.nan_to_num(np.abs(coordinatewise.second) / lengths / lengths, posinf=0.0)
+        lengths = first.axes.diagonal()
+        diagonal = np.nan_to_num(np.abs(first.second) / lengths / lengths, posinf=0.0)
         scales = self.scales(point, diagonal)
         edge = self._near_bounds(point.x, np.abs(lengths))
-        trusted = (scales.lengths(coordinatewise.axes) <= LONGEST).all() and not self.gate.has_jac
+        trusted = (scales.lengths(first.axes) <= LONGEST).all() and not self.gate.has_jac
         if trusted and scales.target < NOTABLE * self.scales(point, None).target:
-            return self._model(
-                point,
-                scales,
-                coordinatewise,
-                self._curvature(point, scales, coordinatewise),
-                edge,
-                0,
-            )
+            return self._model(point, scales, first, self._curvature(point, scales, first), edge, 0)
         axes = (
-            coordinatewise.axes
-            * scales.correction(
-                coordinatewise.axes, coordinatewise.second, coordinatewise.slope, LONGEST
-            )[:, None]
+            first.axes * scales.correction(first.axes, first.second, first.slope, LONGEST)[:, None]
         )
-        return self.along(
-            point, scales, np.where(np.isfinite(axes), axes, coordinatewise.axes), edge
-        )
+        return self.along(point, scales, np.where(np.isfinite(axes), axes, first.axes), edge)
 
     def along(self, point: Point, scales: Scales, axes: Array, edge: Mask) -> Model:
         """A full model measured along these axes."""

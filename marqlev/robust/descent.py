@@ -184,14 +184,14 @@ class Descent:
             yield from whitened()
         # The basis, or a parameter's size, is a relic of somewhere else.
         sizes = builder.sizes(self.model.point.x)
-        coordinatewise = builder.coordinatewise(self.model.point)
+        first = builder.coordinatewise(self.model.point)
         resized = (builder.sizes(self.model.point.x) > 2 * sizes).any()
         if (
             resized
             or self._bettered()
             or self.evidence.violation not in (Violation.FLAT, Violation.DEGENERATE)
         ):
-            yield builder.from_scratch(self.model.point, coordinatewise)
+            yield builder.from_scratch(self.model.point, first)
             yield from whitened()
 
     def _converged(self, flat: bool) -> Verdict:
