@@ -116,7 +116,7 @@ def _landscape(rows: pd.DataFrame) -> Figure:
 
 
 def _optima(search: pd.Series) -> Table:
-    optima, solver = search["details"]["optima"], search["solver"]
+    optima = search["details"]["optima"]
     lines = [[fixed(f, 4), fixed(x[0], 4), count(times)] for f, x, times in optima[:OPTIMA_SHOWN]]
     caption = (
         f"The lowest of the {count(len(optima))} distinct minima that {search['solver']} reached."
