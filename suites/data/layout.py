@@ -69,6 +69,9 @@ def _position(path: Path, header: Row, name: str, names: Sequence[str]) -> int:
     matches = exact if exact or len(twins) > 1 else alike
     if len(matches) == 1:
         return matches[0]
+    # A lone column that is spelled as the twin is the twin, and this one is simply absent.
+    if len(alike) == 1 and header.cells[alike[0]] in twins:
+        alike = []
     spelled = " and ".join(f"{quoted(header.cells[j])} (column {j + 1})" for j in alike[:5])
     if alike and len(twins) > 1:
         problem = (

@@ -78,6 +78,12 @@ class Table:
     def flags(self, name: str) -> Array:
         """A column of yes and no, as 1 and 0."""
         values = {cell: truth(cell) for cell in dict.fromkeys(self.columns[name])}
+        if {identity(cell)[1] for cell in values} == {1, 2}:
+            problem = (
+                "shows a coding of 1 and 2, in which 2 is an event to R's survival package and "
+                "often the reverse elsewhere. Write 1 for an event and 0 for none."
+            )
+            raise self._about(name, next(c for c in values if values[c] is None), problem)
         for cell, value in values.items():
             if value is None:
                 raise self._about(name, cell, "is neither 1 (or TRUE) nor 0 (or FALSE).")

@@ -92,17 +92,3 @@ def digest(*arrays: ArrayLike) -> str:
         # Adding zero turns -0 into 0.
         fingerprint.update((np.asarray(array, dtype=float) + 0.0).astype("<f8").tobytes())
     return fingerprint.hexdigest()[:16]
-
-
-def find(folder: Path, name: str) -> Path | None:
-    """The entry of `folder` with this name, in whatever case it was saved."""
-    try:
-        entries = sorted(folder.iterdir())
-    except OSError as error:
-        raise complaint(folder, f"cannot be read as a folder ({error.strerror}).") from None
-    matches = [entry for entry in entries if entry.name.casefold() == name.casefold()]
-    if folder / name in matches:
-        return folder / name
-    if len(matches) > 1:
-        raise complaint(folder, f"both {matches[0].name} and {matches[1].name} could be {name}.")
-    return matches[0] if matches else None

@@ -1,5 +1,6 @@
 """A two-arm trial with a repeated marker and a time to death, as in `prothro.csv`."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +12,13 @@ from suites.data.table import Table, read_table
 from suites.data.text import digest, quoted
 
 COLUMNS = ("id", "time", "pro", "treat", "Time", "death")
-REFERENCE_ARMS = ("placebo", "control")
+CONTROLS = (
+    r"\b(placebos?|pbo|plb|plc|pla|plac|pcb|sham|vehicle|dummy)\b",
+    r"\b(controls?|ctrl|ctl|con|contr[oô]le|controllo|kontrolle|témoin)\b",
+    r"\b(untreated|usual|standard|soc|tau|reference|ref|comparator|observation)\b",
+    r"^(no|none|not|false|0([.,]0+)?)( |$)",
+)
+"""Usual names of a reference arm, the surest first: "active control" yields to "placebo"."""
 
 
 @dataclass(frozen=True)
@@ -35,13 +42,15 @@ class Trial:
     """Of the parsed content: the same however the file was saved."""
     dropped_subjects: int = 0
     """Subjects left out, with their follow-up, because none of their rows has a marker value."""
+    notes: tuple[str, ...] = ()
+    """What had to be assumed in reading the file."""
 
 
 def read_trial(path: Path) -> Trial:
     table = read_table(path, COLUMNS, marker="pro")
     time, marker, end = table.numbers("time", "pro", "Time")
     subject = table.subjects("id")
-    arm, arms = _arms(table)
+    arm, arms, notes = _arms(table)
     treat = table.per_subject(arm, subject, "treat", "A subject belongs to one arm.")
     follow_up = table.per_subject(end, subject, "Time", "A subject has one end of follow-up.")
     death = table.per_subject(table.flags("death"), subject, "death", "A subject has one outcome.")
@@ -55,11 +64,11 @@ def read_trial(path: Path) -> Trial:
     order = table.order("time", subject, time, marker)
     arrays = (subject[order], time[order], marker[order], treat, follow_up, death)
     dropped = len(table.dropped["pro"])
-    return Trial(*arrays, arms, dropped, digest(*arrays), table.lost_subjects("id"))
+    return Trial(*arrays, arms, dropped, digest(*arrays), table.lost_subjects("id"), notes)
 
 
-def _arms(table: Table) -> tuple[Array, tuple[str, str]]:
-    """Each row's arm as 0 or 1, and their labels."""
+def _arms(table: Table) -> tuple[Array, tuple[str, str], tuple[str, ...]]:
+    """Each row's arm as 0 or 1, their labels, and a note if the reference arm is a guess."""
     codes, labels = table.groups("treat")
     if len(labels) == 1:
         problem = f"every row is in the arm {quoted(labels[0])}, and two arms are needed."
@@ -68,5 +77,20 @@ def _arms(table: Table) -> tuple[Array, tuple[str, str]]:
     common = np.argsort(-np.bincount(codes), kind="stable")[:2]
     both = " and ".join(quoted(labels[code]) for code in common)
     table.require(np.isin(codes, common), "treat", f"is a third arm, besides {both}.")
-    reference = int(np.argmax([label.casefold() in REFERENCE_ARMS for label in labels]))
-    return (codes != reference).astype(float), (labels[reference], labels[1 - reference])
+    first, second = map(_control_rank, labels)
+    reference = int(second < first)
+    guess = (
+        f"The labels {' and '.join(map(quoted, labels))} do not show which arm is the control, "
+        "so the first is the reference arm. Label one 'control' to choose."
+    )
+    arms = labels[reference], labels[1 - reference]
+    return (codes != reference).astype(float), arms, (guess,) if first == second else ()
+
+
+def _control_rank(label: str) -> tuple[int, int]:
+    """Lower for a likelier control. "Standard care" is likelier than "drug + standard care"."""
+    words = label.casefold().replace("_", " ")
+    for rank, pattern in enumerate(CONTROLS):
+        if re.search(pattern, words):
+            return rank, len(re.findall(r"\w+", words))
+    return len(CONTROLS), 0

@@ -19,7 +19,7 @@ from suites.case import (
     Truth,
     stream,
 )
-from suites.data.text import find
+from suites.data.folder import real_or_twin
 from suites.data.trial import Trial, read_trial
 from suites.joint import twin
 from suites.joint.design import interior_knot
@@ -126,7 +126,7 @@ def build(recipe: Recipe, scale: float, score: bool, size: Size) -> tuple[Proble
 
 
 def plan(settings: Settings) -> Plan:
-    path = settings.data and find(settings.data, "prothro.csv")
+    path, notes = real_or_twin(settings.data, "prothro.csv")
     trial = read_trial(path) if path else twin.simulate(stream(settings.seed, "joint"))
     check(trial, str(path or "The simulated trial"))
     size = QUICK if settings.quick else FULL
@@ -142,6 +142,7 @@ def plan(settings: Settings) -> Plan:
     ]
     facts = {
         "simulated": not path,
+        "notes": [*notes, *trial.notes],
         "prothro": is_prothro(trial),
         "digest": trial.digest,
         "subjects": len(trial.treat),

@@ -16,8 +16,8 @@ from suites.case import (
     Truth,
     stream,
 )
+from suites.data.folder import real_or_twin
 from suites.data.panel import TERMS, Panel, design_of, read_panel
-from suites.data.text import find
 from suites.mixed import published
 from suites.mixed.model import RandomIntercept
 
@@ -64,7 +64,7 @@ def build(panel: Panel, minimum: float, variant: str, evaluations: int) -> tuple
 
 
 def plan(settings: Settings) -> Plan:
-    path = settings.data and find(settings.data, "dataEx.csv")
+    path, notes = real_or_twin(settings.data, "dataEx.csv")
     panel = read_panel(path) if path else simulate(stream(settings.seed, "mixed"))
     model = RandomIntercept(panel)
     optimum = model.optimum()
@@ -87,6 +87,7 @@ def plan(settings: Settings) -> Plan:
     ]
     facts = {
         "simulated": not path,
+        "notes": notes,
         "digest": panel.digest,
         "subjects": len(model.visits),
         "visits": len(panel.y),

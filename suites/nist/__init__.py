@@ -7,8 +7,9 @@ import numpy as np
 
 from suites.case import Array, Case, Facts, Plan, Problem, Settings, Suite, Tolerance, Truth
 from suites.curve import Curve
+from suites.data.folder import find, locate
 from suites.data.strd import Certified, read_certified
-from suites.data.text import complaint, digest, find
+from suites.data.text import complaint, digest
 from suites.nist.models import FORMS
 
 CERTIFIED_DIGITS = 11
@@ -70,9 +71,9 @@ def plan(settings: Settings) -> Plan:
     folder = settings.data and find(settings.data, "nist")
     if not folder:
         return Plan(skipped="NIST's files are needed, in a folder nist/ under --data.")
-    paths = {name: find(folder, f"{name}.dat") for name in (QUICK if settings.quick else FORMS)}
-    sets = {name: read(path, name) for name, path in paths.items() if path}
-    missing = [name for name in paths if name not in sets]
+    files = {name: locate(folder, f"{name}.dat") for name in (QUICK if settings.quick else FORMS)}
+    sets = {name: read(file.path, name) for name, file in files.items() if file.path}
+    missing = [name for name in files if name not in sets]
     if not sets:
         return Plan(skipped=f"The folder nist/ has none of NIST's files, such as {missing[0]}.dat.")
     cases = [
@@ -82,7 +83,8 @@ def plan(settings: Settings) -> Plan:
     ]
     numbers = [a for d in sets.values() for a in (d.starts, d.estimates, d.stderr, d.x, d.y)]
     difficulty = {name: data.difficulty for name, data in sets.items()}
-    return Plan(cases, {"difficulty": difficulty, "missing": missing, "digest": digest(*numbers)})
+    facts = {"difficulty": difficulty, "missing": missing, "digest": digest(*numbers)}
+    return Plan(cases, facts | {"notes": [note for file in files.values() for note in file.notes]})
 
 
 SUITE = Suite(

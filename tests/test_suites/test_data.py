@@ -7,8 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from suites.case import InputError
+from suites import joint, mixed
+from suites.case import InputError, Settings
 from suites.data import text
+from suites.data.folder import find, locate
 from suites.data.panel import read_panel
 from suites.data.trial import read_trial
 
@@ -107,6 +109,11 @@ def test_rows_without_a_marker_are_counted(tmp_path, blank):
     ("drug", "placebo", "arms", "treat"),
     [
         ("Active", "Control", ("Control", "Active"), [1, 0, 1]),
+        ("Active", "PBO", ("PBO", "Active"), [1, 0, 1]),
+        ("Active control", "Placebo arm", ("Placebo arm", "Active control"), [1, 0, 1]),
+        ("Drug + usual care", "Usual care", ("Usual care", "Drug + usual care"), [1, 0, 1]),
+        ("Aspirin", "No aspirin", ("No aspirin", "Aspirin"), [1, 0, 1]),
+        ("arm_drug", "ctrl_arm", ("ctrl_arm", "arm_drug"), [1, 0, 1]),
         ("A", "b", ("A", "b"), [0, 1, 0]),
         ("10", "9", ("9", "10"), [1, 0, 1]),
         ("TRUE", "FALSE", ("FALSE", "TRUE"), [1, 0, 1]),
@@ -117,6 +124,7 @@ def test_reference_arm(tmp_path, drug, placebo, arms, treat):
     content = TRIAL.replace("drug", drug).replace("placebo", placebo).encode("cp1252")
     trial = read_trial(saved(tmp_path, content))
     assert (trial.arms, trial.treat.tolist()) == (arms, treat)
+    assert bool(trial.notes) == (drug in ("A", "10"))
 
 
 @pytest.mark.parametrize(
@@ -150,6 +158,12 @@ FAULTS = [
     (TRIAL.replace("placebo", "DRUG"), "line 2, column treat: every row is in the arm"),
     (TRIAL.replace("90,drug", "90,durg"), "line 6, column treat: 'durg' is a third arm"),
     (TRIAL.replace("4,0", "4,2"), "line 6, column death: '2' is neither"),
+    (
+        TRIAL.replace(",1\n", ",2\n").replace(",0\n", ",1\n"),
+        "line 2, column death: '2' shows a coding of 1 and 2.* R's survival",
+    ),
+    (TRIAL.replace("Time", "end"), "line 1, column Time: the header has no such column"),
+    (TRIAL.replace("time", "visit"), "line 1, column time: the header has no such column"),
     (TRIAL.replace(",1\n", ",0\n"), "column death: no subject dies"),
     (TRIAL.replace("\n11,", "\n02,"), "line 6, column id: '02' differs"),
     (TRIAL + ROWS[0], "line 7, column time: this row repeats line 2"),
@@ -194,8 +208,39 @@ def test_size_limit_and_unreadable_files(tmp_path, monkeypatch):
 
 
 def test_files_are_found_in_any_case(tmp_path):
-    assert text.find(tmp_path, "DATA.csv") is None
-    assert text.find(saved(tmp_path, TRIAL).parent, "DATA.csv") == tmp_path / "data.csv"
+    assert find(tmp_path, "DATA.csv") is None
+    assert find(saved(tmp_path, TRIAL).parent, "DATA.csv") == tmp_path / "data.csv"
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["prothro (1).csv", "prothro.tsv", "Prothro.csv.txt", "prothro - Copy.csv", "prothro(2).TXT"],
+)
+def test_the_only_copy_of_a_file_is_read_and_announced(tmp_path, name):
+    for each in (name, "._prothro.csv", "prothro.R", "prothro.xlsx", "prothrombin.csv"):
+        (tmp_path / each).touch()
+    assert locate(tmp_path, "prothro.csv") == (
+        tmp_path / name,
+        [f"'{name}' is read in place of prothro.csv."],
+    )
+
+
+@pytest.mark.parametrize(
+    "names",
+    [["prothro.xlsx"], ["prothro.csv.gz"], ["old_prothro.csv"], ["prothro (1).csv", "prothro.tsv"]],
+)
+def test_a_file_that_may_be_meant_is_named_beside_the_one_expected(tmp_path, names):
+    for name in names:
+        (tmp_path / name).touch()
+    with pytest.raises(InputError, match=r"there is no prothro\.csv") as refusal:
+        joint.plan(Settings(data=tmp_path))
+    assert all(name in str(refusal.value) for name in names)
+
+
+@pytest.mark.parametrize(("suite", "name"), [(joint, "prothro.csv"), (mixed, "dataEx.csv")])
+def test_a_twin_is_announced(tmp_path, suite, name):
+    facts = suite.plan(Settings(quick=True, data=tmp_path)).facts
+    assert facts["notes"] == [f"The data folder has no {name}, so the data are simulated."]
 
 
 @given(
