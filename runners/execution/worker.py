@@ -6,13 +6,15 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from runners.execution.dispatch import Chunk
-from runners.execution.jobs import run_job, warm_up
-from runners.execution.sandbox import DONE, HALT, READY, ROW
+from runners.execution.cargo import unpack
+from runners.execution.jobs import Job, run_job, warm_up
+from runners.execution.sandbox import DONE, HALT, READY, ROW, with_disk_advice
 from runners.store.provenance import code_identity, differences
+from runners.user.solvers import UserSolver
 
 SLICE_SECONDS = 1.0
 """A chunk that has taken this long is handed back, to store its rows and share out the rest."""
@@ -26,35 +28,42 @@ _GUARD = 'trap "" TERM; read _; kill -s TERM 0; sleep 0.2; rm -rf "$0"; kill -s 
 def main(descriptor: int) -> None:
     os.set_inheritable(descriptor, False)
     connection = Connection(descriptor)
+    temporary = tempfile.gettempdir()
     tempfile.tempdir = tempfile.mkdtemp(prefix="marqlev-")
     os.chdir(tempfile.tempdir)
     subprocess.Popen(["/bin/sh", "-c", _GUARD, tempfile.tempdir])
     os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
+    crates: dict[str, bytes] = {}
     with suppress(EOFError, ConnectionError):
         while True:
-            chunk = connection.recv_bytes()
+            shipment, held = connection.recv()
+            crates = {name: crates[name] for name in held} | shipment.crates
+            # Last, so that no module of the caller's hides one of ours.
+            sys.path += [folder for folder in shipment.path if folder not in sys.path]
             try:
-                _run(pickle.loads(chunk), connection)
+                _run(connection, *unpack(shipment.packed, crates))
             except Exception as error:
-                connection.send_bytes(HALT + f"a worker cannot run jobs: {error}".encode())
+                advice = with_disk_advice(f"a worker cannot run jobs: {error}", temporary)
+                connection.send_bytes(HALT + advice.encode(errors="replace"))
             else:
                 connection.send_bytes(DONE)
 
 
-def _run(chunk: Chunk, connection: Connection) -> None:
-    if changes := differences(chunk.code, code_identity()):
+def _run(
+    connection: Connection,
+    jobs: list[Job],
+    user_solvers: Mapping[str, UserSolver],
+    code: Mapping[str, str],
+) -> None:
+    if changes := differences(code, code_identity()):
         raise RuntimeError(f"its software is not that of the command ({changes})")
-    for name in {job.solver for job in chunk.jobs}:
+    for name in {job.solver for job in jobs} - user_solvers.keys():
         warm_up(name)
     connection.send_bytes(READY)
     deadline = time.monotonic() + SLICE_SECONDS
-    for job in chunk.jobs:
-        theirs = chunk.user_solvers.get(job.solver)
+    for job in jobs:
+        theirs = user_solvers.get(job.solver)
         row = run_job(job, theirs.load if theirs else None)
         connection.send_bytes(ROW + pickle.dumps(row))
         if time.monotonic() > deadline:
             break
-
-
-if __name__ == "__main__":
-    main(int(sys.argv[1]))

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numpy as np
@@ -47,8 +48,8 @@ def job(name, act=lambda: None, **fields):
     return Job("s", 0, Case(name, build, **fields), "bfgs")
 
 
-def rows_of(jobs, cores=2, timeout=60.0, **solvers):
-    batches = Dispatcher(cores, timeout, **solvers).run(jobs)
+def rows_of(jobs, cores=2, timeout=60.0, **options):
+    batches = Dispatcher(cores, timeout, **options).run(jobs)
     rows = list(itertools.chain.from_iterable(batches))
     assert len(rows) == len(jobs)
     return {row.problem: row for row in rows}
@@ -68,7 +69,10 @@ def test_ray_listens_on_loopback_only(address):
     assert hosts <= {"127.0.0.1", "::1"}
 
 
-def test_a_hang_or_a_crash_costs_one_row_and_no_job_runs_twice(address, tmp_path, has_ended):
+@pytest.mark.parametrize("local", [False, True], ids=["Ray", "no Ray"])
+def test_a_hang_or_a_crash_costs_one_row_and_no_other_job_runs_twice(
+    address, tmp_path, has_ended, local
+):
     def hang():
         child = subprocess.Popen(["sleep", "600"])
         (tmp_path / "pid").write_text(str(child.pid))
@@ -81,7 +85,7 @@ def test_a_hang_or_a_crash_costs_one_row_and_no_job_runs_twice(address, tmp_path
     jobs[20] = job("hangs", hang)
     jobs[23] = job("exits", lambda: os._exit(7))
     jobs[40] = job("is killed", lambda: os.kill(os.getpid(), signal.SIGKILL))
-    rows = rows_of(jobs, timeout=2.0)
+    rows = rows_of(jobs, 1 if local else 2, timeout=2.0, local=local)
     assert {name: (r.outcome, r.reason) for name, r in rows.items() if r.outcome != "solved"} == {
         "hangs": ("timeout", "no answer within 2 s"),
         "exits": ("error", "the worker exited with code 7"),
@@ -100,6 +104,54 @@ def test_jobs_run_again_when_their_ray_worker_is_lost(address, tmp_path):
     jobs = [job(str(i)) for i in range(20)]
     jobs[3] = job("3", lose_the_keeper_once)
     assert {row.outcome for row in rows_of(jobs).values()} == {"solved"}
+
+
+def test_a_job_whose_worker_is_always_lost_gets_no_row_and_the_others_finish(address, tmp_path):
+    def lose_the_keeper():
+        (tmp_path / str(os.getpid())).touch()
+        os.kill(os.getppid(), signal.SIGKILL)
+        time.sleep(60)
+
+    jobs = [job("fatal", lose_the_keeper), *(job(str(i)) for i in range(10))]
+    rows = []
+    with pytest.raises(Halt, match=r"bfgs on 'fatal' 3 times .* nothing is stored"):
+        for batch in Dispatcher(2, 60.0).run(jobs):
+            rows += batch
+    assert sorted(row.problem for row in rows) == list("0123456789")
+    assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_a_sandbox_ended_from_outside_is_not_the_solvers_fault(tmp_path):
+    def evicted_once():
+        if not (tmp_path / "evicted").exists():
+            (tmp_path / "evicted").touch()
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    assert rows_of([job("p", evicted_once)], 1, local=True)["p"].outcome == "solved"
+
+
+def test_an_endless_stream_of_jobs_is_read_as_it_is_needed_and_can_be_left(has_ended):
+    numbers = itertools.count()
+    batches = Dispatcher(1, 60.0, local=True).run(job(str(i), os.getpid) for i in numbers)
+    (row,) = next(batches)
+    batches.close()
+    assert next(numbers) < 20
+    assert has_ended([json.loads(row.details)["told"]])
+
+
+def test_large_data_reach_a_sandbox_once(monkeypatch):
+    data, sizes, send = np.arange(1e6), [], Connection._send_bytes
+
+    def weighed(connection, message):
+        sizes.append(len(message))
+        send(connection, message)
+
+    monkeypatch.setattr(Connection, "_send_bytes", weighed)
+    jobs = [job(str(i), lambda: data.sum(), alone=True) for i in range(5)]
+    sums = [json.loads(row.details)["told"] for row in rows_of(jobs, 1, local=True).values()]
+    assert sums == [999_999 * 10**6 / 2] * 5
+    assert len(sizes) == 5
+    assert data.nbytes < sum(sizes) < 1.1 * data.nbytes
 
 
 def test_timed_and_wide_jobs_have_the_cores_to_themselves(address):
