@@ -2,8 +2,11 @@
 
 import hashlib
 import json
+import os
 import platform
 import subprocess
+import sys
+import tempfile
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
@@ -13,10 +16,14 @@ from typing import Any
 
 from loky import cpu_count
 
-ROOT = Path(__file__).resolve().parents[2]
+from runners.errors import ROOT, is_users
+
 _NUMERICAL = ("numpy", "scipy", "nlopt", "iminuit")
-_PRESENTATION = {"cli.py", "compare.py", "publish.py", "terminal.py", "benchmarks"}
+_PRESENTATION = {"command", "compare", "library", "publish.py", "benchmarks"}
 """The parts of `runners` on which no row depends."""
+_SYSTEM = ("/dev/", "/etc/", "/proc/", "/sys/", "/usr/lib/", "/usr/share/")
+_CACHES = {"__pycache__", ".cache", ".config", ".matplotlib"}
+"""Where libraries keep what they read for themselves."""
 
 
 def digest(parts: Iterable[bytes]) -> str:
@@ -28,7 +35,7 @@ def digest(parts: Iterable[bytes]) -> str:
 
 @cache
 def code_identity() -> dict[str, str]:
-    """All the software that can change a row. Reports can be edited without starting afresh."""
+    """All the software that can change a row, on which a worker must agree with its driver."""
     sources = sorted(
         file
         for package in ("marqlev", "suites", "runners")
@@ -40,6 +47,65 @@ def code_identity() -> dict[str, str]:
         "python": ".".join(platform.python_version_tuple()[:2]),
         **_versions(_NUMERICAL),
     }
+
+
+def file_digest(file: str | Path) -> str:
+    """Of a file's content, which is read again only if it may have changed."""
+    try:
+        status = os.stat(file)
+        return _content_digest(str(file), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    except OSError:
+        return "absent"
+
+
+@cache
+def _content_digest(file: str, *stamp: int) -> str:
+    if not os.path.isfile(file):  # Reading a pipe would take the user's data from it.
+        return "absent"
+    with open(file, "rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()[:16]
+
+
+_opened: dict[str, bool] = {}
+"""Each file opened since `watch_files`, and whether that was only ever to read it."""
+_watching = False
+
+
+def watch_files() -> None:
+    """From now until `files_read`, note the files that this process opens."""
+    global _watching
+    _add_hook()
+    _watching = True
+
+
+def files_read() -> dict[str, str]:
+    """The digests of the user's data files that were read, and not written, while watched."""
+    global _watching
+    _watching = False
+    names = sorted(name for name, only_read in _opened.items() if only_read and _is_data(name))
+    _opened.clear()
+    return {os.path.relpath(name): file_digest(name) for name in names}
+
+
+@cache
+def _add_hook() -> None:
+    def hear(event: str, arguments: tuple[Any, ...]) -> None:
+        if _watching and event == "open" and not isinstance(arguments[0], int):
+            name = os.path.abspath(os.fsdecode(arguments[0]))
+            _opened[name] = _opened.get(name, True) and arguments[2] & os.O_ACCMODE == os.O_RDONLY
+
+    sys.addaudithook(hear)
+
+
+def _is_data(name: str) -> bool:
+    scratch = os.path.join(tempfile.gettempdir(), "marqlev-")
+    return (
+        not name.startswith((*_SYSTEM, scratch))
+        and not name.endswith((".py", ".pyc"))
+        and _CACHES.isdisjoint(Path(name).parts)
+        and not os.path.isdir(name)
+        and is_users(name)
+    )
 
 
 def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:

@@ -18,7 +18,8 @@ from typing import Any
 
 import cloudpickle
 
-from runners.store.provenance import ROOT, digest
+from runners.errors import ROOT
+from runners.store.provenance import digest
 from suites.case import InputError
 
 _INTERNAL = ("suites", "reports", "runners")
