@@ -14,7 +14,12 @@ NAMES = (
     "scaling",
     "distributions",
     "wild",
+    "likelihoods",
+    "constrained",
+    "cutest",
 )
+DEFAULT = tuple(name for name in NAMES if name != "cutest")
+"""Those that run when none is named. `cutest` needs an extra, and is long."""
 
 
 def load(name: str) -> Suite:
