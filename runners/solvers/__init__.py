@@ -4,6 +4,7 @@ import pkgutil
 from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
+from types import ModuleType
 
 from runners.solver import Solver
 
@@ -11,9 +12,16 @@ from runners.solver import Solver
 @cache
 def available() -> Mapping[str, Solver]:
     """Every solver by name, marqlev's own first."""
-    modules = [
-        import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)
-    ]
-    solvers = [solver for module in modules for solver in getattr(module, "SOLVERS", ())]
+    solvers = [solver for module in _modules() for solver in getattr(module, "SOLVERS", ())]
     solvers.sort(key=lambda solver: (not solver.name.startswith("marqlev"), solver.name))
     return {solver.name: solver for solver in solvers}
+
+
+@cache
+def missing() -> Mapping[str, str]:
+    """The solvers that cannot run here, from each module's `MISSING`: how to get each, by name."""
+    return {name: how for each in _modules() for name, how in getattr(each, "MISSING", {}).items()}
+
+
+def _modules() -> list[ModuleType]:
+    return [import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)]
