@@ -48,10 +48,12 @@ MODELS: dict[str, Callable[[np.random.Generator], Model]] = {
 NO_OPTIMUM = tuple(map(_name, no_optimum.MODELS))
 QUICK = ("gamma", "zero-inflated-poisson", "weibull", "extreme-value", "garch", "separated-logit")
 
-SOLVERS = (
+AT_DEFAULTS = (
     *("marqlev", "marqlev-classic"),
     *("minuit", "bfgs", "l-bfgs-b", "nelder-mead", "nlopt-bobyqa"),
 )
+TIGHT = ("minuit-tight", "l-bfgs-b-tight", "nlopt-bobyqa-tight")
+"""Lest loose default tolerances flatter marqlev. They are too slow for a quick run."""
 SOLVED = Tolerance(absolute=1e-3)
 """No estimate is then more than 0.045 of its standard error from the maximum-likelihood one."""
 DRAWS = 20
@@ -99,6 +101,7 @@ def _plan(settings: Settings) -> Plan:
             partial(pose, name, settings.seed, replicate),
             "no-optimum" if name in NO_OPTIMUM else "values",
             replicate,
+            solvers=AT_DEFAULTS if settings.quick else None,
         )
         for name in (QUICK if settings.quick else MODELS)
         for replicate in range(settings.replicates or 1)
@@ -111,4 +114,4 @@ def _plan(settings: Settings) -> Plan:
     return Plan(cases, {"families": families})
 
 
-SUITE = Suite("likelihoods", "Likelihoods that statisticians fit", SOLVERS, _plan)
+SUITE = Suite("likelihoods", "Likelihoods that statisticians fit", AT_DEFAULTS + TIGHT, _plan)
