@@ -9,7 +9,7 @@ from marqlev.objective.arrays import Array, Mask
 from marqlev.objective.gate import Gate
 from marqlev.objective.journal import Journal, log
 from marqlev.objective.parameters import Parameters, listed
-from marqlev.verdict.endings import Criterion, Thresholds, Verdict
+from marqlev.verdict.endings import Criterion, Ending, Thresholds, Verdict
 
 
 def result_fields(
@@ -26,6 +26,8 @@ def result_fields(
     message = verdict.ending.sentence.replace("{suspects}", listed(suspects))
     if verdict.success and on_bound.any():
         message = f"{message[:-1]}, with {listed(parameters.named(on_bound))} on a bound."
+    if verdict.ending is Ending.UNDEFINED_START and gate.has_terms:
+        message = _undefined_terms(gate.first_terms)
     log.info("%s: %s", verdict.ending.status, message)
     return {
         "x": parameters.expand(x),
@@ -50,6 +52,16 @@ def result_fields(
         },
         "cov": _covariance(verdict, on_bound, parameters),
     }
+
+
+def _undefined_terms(terms: Array) -> str:
+    (bad,) = (~np.isfinite(terms)).nonzero()
+    if not len(bad):
+        return "The sum of the terms overflows at the start: rescale the data, or start elsewhere."
+    return (
+        f"{len(bad)} of {len(terms)} terms are NaN or infinite at the start, at index "
+        f"{listed(bad)}: drop missing data, or start elsewhere."
+    )
 
 
 def _covariance(verdict: Verdict, on_bound: Mask, parameters: Parameters) -> Array | None:

@@ -30,6 +30,7 @@ def _optimise(
     *,
     jac: Function | None = None,
     hess: Function | None = None,
+    terms: bool = False,
     bounds: Any = None,
     fixed: Selection = (),
     names: Sequence[str] | None = None,
@@ -58,6 +59,9 @@ def _optimise(
     jac, hess
         The gradient and the Hessian, called like `fun`, over all parameters, fixed ones too.
         They are those of `fun` itself, whatever its sense, as are the result's `fun` and `grad`.
+    terms
+        `fun` returns a vector, an entry for each independent observation, and the objective is its
+        sum. `jac` and `hess` are still those of the sum.
     bounds
         A (lower, upper) pair for each parameter with None for no limit, a dict of names to such
         pairs, or a `scipy.optimize.Bounds`. No call leaves them. A start outside moves inside.
@@ -88,7 +92,8 @@ def _optimise(
         number changes rounding, so it is held the same whatever `workers` is.
     """
     parameters = read_parameters(x0, names=names, bounds=bounds, fixed=fixed)
-    functions = scalar_calls(parameters, args, fun, jac, hess, sign)
+    terms = checks.flag("terms", terms)
+    functions = scalar_calls(parameters, args, fun, jac, hess, sign, terms=terms)
     if method not in ("robust", "classic"):
         raise ValueError(f"method must be 'robust' or 'classic', not {method!r}")
     unset = classic.THRESHOLD if method == "classic" else math.inf
@@ -113,7 +118,12 @@ def _optimise(
 
     with (
         Gate.open(
-            functions, parameters, workers=workers, maxfev=maxfev, blas_threads=blas_threads
+            functions,
+            parameters,
+            workers=workers,
+            maxfev=maxfev,
+            blas_threads=blas_threads,
+            terms=terms,
         ) as gate,
         journal.showing(),
     ):

@@ -45,10 +45,21 @@ class Value(Call):
             if array.size != 1:
                 raise ValueError(
                     f"fun must return one number, not a vector of shape {array.shape}: "
-                    "sum its terms, or pass residuals to least_squares"
+                    "sum its terms, pass terms=True, or pass residuals to least_squares"
                 )
             value = array.item()
         return self.sign * float(value)
+
+
+class Terms(Call):
+    def __call__(self, x: Array) -> Array:
+        terms = checks.reals("what fun returns", self.raw(x))
+        if terms.ndim == 0 or terms.size == 0 or terms.squeeze().ndim > 1:
+            raise ValueError(
+                "with terms=True, fun must return a vector with an entry for each observation, "
+                f"not shape {terms.shape}"
+            )
+        return self.sign * terms.ravel()
 
 
 class Gradient(Call):
@@ -81,12 +92,18 @@ def scalar_calls(
     jac: Function | None = None,
     hess: Function | None = None,
     sign: float = 1.0,
+    *,
+    terms: bool = False,
 ) -> dict[str, Callable[[Array], Any]]:
     """The functions of a scalar objective, checked and keyed as the gate expects."""
     checks.function("fun", fun)
     checks.function("jac", jac, optional=True)
     checks.function("hess", hess, optional=True)
-    kinds = (("fun", Value, fun), ("jac", Gradient, jac), ("hess", Hessian, hess))
+    kinds = (
+        ("fun", Terms if terms else Value, fun),
+        ("jac", Gradient, jac),
+        ("hess", Hessian, hess),
+    )
     return {
         name: kind(function, extra_arguments(args), parameters, sign)
         for name, kind, function in kinds

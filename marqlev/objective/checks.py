@@ -14,6 +14,12 @@ def function(name: str, value: Any, *, optional: bool = False) -> None:
         raise TypeError(f"{name} must be a function, not {value!r:.60}")
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r:.60}")
+    return bool(value)
+
+
 def count(name: str, value: Any, least: int) -> int:
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole:

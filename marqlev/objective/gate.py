@@ -45,6 +45,7 @@ class Gate:
         functions: Collection[str],
         parameters: Parameters,
         maxfev: int | None,
+        terms: bool = False,
     ) -> None:
         self._evaluator = evaluator
         self.has_jac = "jac" in functions
@@ -57,6 +58,10 @@ class Gate:
         self.calls: Counter[str] = Counter()
         self.batches: list[Batch] = []
         self.best = Point(self.start, math.inf)
+        self.has_terms = terms
+        """`fun` returns a vector, and the objective is its sum."""
+        self.first_terms = self.best_terms = self.latest_terms = np.empty(0)
+        """The terms at the start, at the best point, and at the last one evaluated."""
 
     @classmethod
     @contextmanager
@@ -68,6 +73,7 @@ class Gate:
         workers: Any = 1,
         maxfev: int | None = None,
         blas_threads: int | None = 1,
+        terms: bool = False,
     ) -> Iterator[Self]:
         """A gate with its workers running.
 
@@ -80,7 +86,7 @@ class Gate:
         import scipy.linalg  # noqa: F401
 
         with open_workers(workers, functions, blas_threads) as evaluator, np.errstate(all="ignore"):
-            yield cls(evaluator, functions, parameters, maxfev)
+            yield cls(evaluator, functions, parameters, maxfev, terms)
 
     @property
     def nfev(self) -> int:
@@ -99,9 +105,19 @@ class Gate:
         x = self.inside(x)
         return Point(x, self._noted(x, self._call("fun", x)))
 
-    def values(self, points: Iterable[Array], size: int) -> Array:
-        """The objective at `size` points, which may be made as they are needed."""
-        return np.array([self._noted(x, value) for x, value in self._map("fun", points, size)])
+    def values(
+        self, points: Iterable[Array], size: int, each: Callable[[int, Array], object] | None = None
+    ) -> Array:
+        """The objective at `size` points, which may be made as they are needed.
+
+        With terms, `each(index, terms)` is told of every point where the objective is finite.
+        """
+        values = np.empty(size)
+        for index, (x, result) in enumerate(self._map("fun", points, size)):
+            values[index] = value = self._noted(x, result)
+            if each is not None and self.has_terms and value < math.inf:
+                each(index, self.latest_terms)
+        return values
 
     def gradients(self, points: Iterable[Array], size: int) -> Array:
         """The user's gradient at each point, a row each."""
@@ -111,11 +127,24 @@ class Gate:
         return np.asarray(self._call("hess", x))
 
     def _noted(self, x: Array, value: Any) -> float:
+        if self.has_terms:
+            value = self._total(value)
         if not math.isfinite(value):
             return math.inf
         if value < self.best.value:
-            self.best = Point(x.copy(), value)
+            self.best, self.best_terms = Point(x.copy(), value), self.latest_terms
         return float(value)
+
+    def _total(self, terms: Array) -> float:
+        if not len(self.first_terms):
+            self.first_terms = terms
+        if len(terms) != len(self.first_terms):
+            raise ValueError(
+                f"fun returned {len(terms)} terms, but {len(self.first_terms)} at the start: "
+                "return one for every observation, whatever the parameters"
+            )
+        self.latest_terms = terms
+        return float(terms.sum())
 
     def _spend(self, name: str, size: int) -> None:
         if name == "fun" and self.nfev + size > self.maxfev:
