@@ -19,7 +19,8 @@ from marqlev.objective.journal import Callback, Journal
 from marqlev.objective.parameters import Parameters, Selection, Start, listed, read_parameters
 from marqlev.restarts import with_restarts
 from marqlev.squares.gauss_newton import GaussNewton, Options
-from marqlev.squares.residuals import Jacobian, Residuals, SquaresGate, read_sigma
+from marqlev.squares.observations import read_sigma
+from marqlev.squares.residuals import Jacobian, Residuals, SquaresGate
 from marqlev.squares.result import LeastSquaresResult
 from marqlev.verdict.endings import Ending, Thresholds, Verdict, needless
 from marqlev.verdict.iterates import Iterates
@@ -60,14 +61,16 @@ def least_squares(
     Parameters
     ----------
     residuals
-        Returns a vector, of the same length at every call.
+        Returns a vector, of the same length at every call. Masked entries are left out. Complex
+        ones count twice: the result holds their real parts, and then their imaginary parts.
     jac
         Its Jacobian: a row for each residual and a column for each parameter, or a dict of columns.
     bounds
         `(lower, upper)`, each a number or a sequence; a dict of names to pairs; or a `Bounds`.
     sigma, absolute_sigma
         As in `scipy.optimize.curve_fit`: each residual's standard deviation, or their covariance
-        matrix; and whether these are known outright, or only up to a common factor.
+        matrix; and whether these are known outright, or only up to a common factor. An infinite
+        one leaves its residual out.
     ftol, xtol, gtol
         The descent ends when the undamped step would gain under `ftol` of the RSS, or would change
         each parameter by under `xtol` of itself, or when the cosine between the residuals and each
@@ -81,7 +84,8 @@ def least_squares(
     parameters = read_parameters(x0, names=names, bounds=bounds, fixed=fixed, bounds_by_side=True)
     checks.function("residuals", residuals)
     checks.function("jac", jac, optional=True)
-    shared = extra_arguments(args), parameters, 1.0, read_sigma(sigma)
+    shared = extra_arguments(args), parameters
+    spread = read_sigma(sigma)
     functions: dict[str, Callable[[Array], Any]] = {"fun": Residuals(residuals, *shared)}
     if jac is not None:
         functions["jac"] = Jacobian(jac, *shared)
@@ -111,9 +115,10 @@ def least_squares(
         ) as gate,
         journal.showing(),
     ):
+        gate.sigma = spread
         verdict = with_restarts(gate, run, restarts, seed)
         vector = gate.recall(verdict.point)
-        dof = gate.count - len(gate.start)
+        dof = max(0, gate.count - len(gate.start))
         if verdict.ending is Ending.OPTIMUM and verdict.jacobian is not None:
             variance = 1.0 if absolute_sigma else verdict.point.value / dof if dof > 0 else None
             inside = (gate.lower < verdict.point.x) & (verdict.point.x < gate.upper)
@@ -126,7 +131,12 @@ def least_squares(
 
     fields = result_fields(verdict, gate, journal, Thresholds())
     if verdict.ending is Ending.UNDEFINED_START:
-        fields["message"] = _undefined_message(vector)
+        fields["message"] = _undefined_message(gate, vector)
+    elif gate.count < len(gate.start) and not verdict.success:
+        fields["message"] = (
+            f"There are fewer residuals ({gate.count}) than free parameters ({len(gate.start)}), "
+            f"so the data cannot determine them all. {fields['message']}"
+        )
     jacobian = verdict.jacobian
     if jacobian is not None and not parameters.free.all():
         jacobian = jacobian @ np.eye(len(parameters.free))[parameters.free]
@@ -164,11 +174,11 @@ def _inverse_gram(jacobian: Array, inside: Mask) -> Array:
     return root.T @ root
 
 
-def _undefined_message(residuals: Array) -> str:
-    (bad,) = (~np.isfinite(residuals)).nonzero()
+def _undefined_message(gate: SquaresGate, residuals: Array) -> str:
+    bad = gate.observations.places(~np.isfinite(residuals))
     if not len(bad):
         return "The sum of squares overflows at the start: rescale the data, or start elsewhere."
     return (
-        f"{len(bad)} of {len(residuals)} residuals are NaN or infinite at the start, at index "
-        f"{listed(bad)}: drop missing data, or start elsewhere."
+        f"{len(bad)} of {gate.observations.length} residuals are NaN or infinite at the start, "
+        f"at index {listed(bad)}: drop missing data, or start elsewhere."
     )

@@ -162,7 +162,7 @@ def test_nan_at_the_start_says_where():
         ({"jac": lambda p: jacobian(p).T}, "3 columns"),
         ({"jac": lambda p: jacobian(p)[1:]}, "59 rows for 60 residuals"),
         ({"sigma": np.ones(59)}, "sigma has 59 entries"),
-        ({"sigma": T}, "sigma must be positive and finite, but entry 0"),
+        ({"sigma": T}, "sigma must be positive, but entry 0"),
         ({"sigma": np.ones((60, 60))}, "positive definite"),
         ({"bounds": [(0, 1)] * 3}, r"bounds must be \(lower, upper\)"),
         ({"x_scale": [1, 0, 1]}, "x_scale"),
