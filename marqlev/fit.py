@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from marqlev.inference.recipe import Recipe
 from marqlev.objective.arrays import Array, Mask
 from marqlev.objective.gate import Gate
 from marqlev.objective.journal import Journal, log
@@ -51,6 +52,8 @@ def result_fields(
             "rdm": Criterion(verdict.rdm, thresholds.epsd),
         },
         "cov": _covariance(verdict, on_bound, parameters),
+        "nobs": len(gate.first_terms) or None,
+        "recipe": Recipe(parameters, sign, gate.reopen),
     }
 
 

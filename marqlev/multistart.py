@@ -1,13 +1,14 @@
 """Local fits from many starts, and the distinct optima that they reach."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from marqlev.inference.recipe import Recipe
 from marqlev.objective import checks
 from marqlev.objective.arrays import EPS, Array
 from marqlev.objective.calls import Function
@@ -91,7 +92,20 @@ class _Run:
 
     def __call__(self, start: Array) -> Result:
         x0 = start if self.keys is None else dict(zip(self.keys, start, strict=True))
-        return self.solver(self.fun, x0, self.args, **self.options)
+        result = self.solver(self.fun, x0, self.args, **self.options)
+        # The caller has the function and its data already, so they need not travel back.
+        return self._with_recipe(result, lambda recipe: recipe.without(self._given))
+
+    def restored(self, result: Result) -> Result:
+        return self._with_recipe(result, lambda recipe: recipe.refilled(self._given))
+
+    @property
+    def _given(self) -> dict[str, Any]:
+        return {"fun": self.fun, "args": self.args, **self.options}
+
+    def _with_recipe(self, result: Result, change: Callable[[Recipe], Recipe]) -> Result:
+        recipe = getattr(result, "recipe", None)
+        return result if recipe is None else replace(result, recipe=change(recipe))
 
 
 def multistart(
@@ -147,7 +161,8 @@ def multistart(
     options |= {"bounds": bounds, "names": names, "seed": seed, "blas_threads": None}
     run = _Run(solver, fun, args, keys, options)
     with open_workers(workers, {"run": run}, blas_threads) as evaluator:
-        runs = tuple(evaluator.map("run", (point.copy() for point in points), len(points)))
+        ended = evaluator.map("run", (point.copy() for point in points), len(points))
+        runs = tuple(map(run.restored, ended))
     sign = -1 if solver is maximize else 1
     return MultistartResult(points, runs, _distinct(runs, points, sign, squares))
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from marqlev import display
+from marqlev.inference.recipe import Recipe
 from marqlev.objective.arrays import Array
 from marqlev.objective.gate import Batch
 from marqlev.objective.journal import Iteration
@@ -43,6 +44,10 @@ class Result:
     cov: Array | None
     """The inverse Hessian, which is the covariance if the objective is a log-likelihood (or its
     negative). None without `success`; NaN for a parameter on a bound, and 0 for a fixed one."""
+    nobs: int | None = None
+    """The number of terms or of residuals, where the objective has them."""
+    recipe: Recipe | None = None
+    """The objective and its options, for the methods that need to call it again."""
 
     @property
     def success(self) -> bool:

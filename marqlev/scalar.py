@@ -8,6 +8,7 @@ from typing import Any, Concatenate, Literal, ParamSpec
 
 from marqlev import classic, robust
 from marqlev.fit import result_fields
+from marqlev.inference.recipe import remembered
 from marqlev.objective import checks
 from marqlev.objective.arrays import Array
 from marqlev.objective.calls import Function, scalar_calls
@@ -142,7 +143,7 @@ def _entry_point(
     entry.__name__ = entry.__qualname__ = name
     entry.__doc__ = (fit.__doc__ or "").format(optimum=optimum)
     entry.__signature__ = inspect.signature(partial(fit, sign))  # type: ignore[attr-defined]
-    return entry
+    return remembered(entry)
 
 
 minimize = _entry_point(_optimise, "minimize", "minimum", 1.0)

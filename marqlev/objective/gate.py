@@ -8,7 +8,8 @@ depends on their number, so neither do the iterates.
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from itertools import tee
 from time import perf_counter
 from typing import Any, NamedTuple, Self
@@ -39,6 +40,9 @@ class Exhausted(Exception):
 
 
 class Gate:
+    reopen: Callable[..., AbstractContextManager["Gate"]] | None = None
+    """Given `workers`, opens another gate to the same objective, with no limit on calls."""
+
     def __init__(
         self,
         evaluator: Evaluator,
@@ -80,13 +84,16 @@ class Gate:
         Inside, NumPy is silent about overflow and NaN, in the workers too: trial points stray into
         undefined regions on purpose.
         """
+        same = {k: v for k, v in locals().items() if k not in ("cls", "workers", "maxfev")}
         if maxfev is not None:
             maxfev = checks.count("maxfev", maxfev, 1)
         # Its BLAS must be loaded before the threads are limited.
         import scipy.linalg  # noqa: F401
 
         with open_workers(workers, functions, blas_threads) as evaluator, np.errstate(all="ignore"):
-            yield cls(evaluator, functions, parameters, maxfev, terms)
+            gate = cls(evaluator, functions, parameters, maxfev, terms)
+            gate.reopen = partial(cls.open, **same)
+            yield gate
 
     @property
     def nfev(self) -> int:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from marqlev.fit import result_fields
+from marqlev.inference.recipe import remembered
 from marqlev.objective import checks
 from marqlev.objective.arrays import Array
 from marqlev.objective.calls import Function, scalar_calls
@@ -55,6 +56,7 @@ class SimplexResult(Result):
     """If it was asked for and could be had. NaN for a fixed parameter."""
 
 
+@remembered
 def nelder_mead(
     fun: Function,
     x0: Start,

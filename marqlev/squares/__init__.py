@@ -11,6 +11,7 @@ import numpy as np
 
 from marqlev.calculus.linalg import svd
 from marqlev.fit import result_fields
+from marqlev.inference.recipe import remembered
 from marqlev.objective import checks
 from marqlev.objective.arrays import Array, Mask
 from marqlev.objective.calls import Function, extra_arguments
@@ -29,6 +30,7 @@ from marqlev.verdict.stopping import FTOL
 LIMITS = {Ending.MAXITER: "maxiter", Ending.MAXFEV: "maxfev"}
 
 
+@remembered
 def least_squares(
     residuals: Function,
     x0: Start,

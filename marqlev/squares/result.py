@@ -30,6 +30,9 @@ class LeastSquaresResult(Result):
     rounding or noise did. Otherwise "maxiter", "maxfev", or the status."""
     absolute_sigma: bool
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "nobs", len(self.residuals))
+
     @property
     def residual_stderr(self) -> float:
         return math.sqrt(self.fun / self.dof) if self.dof > 0 else math.nan
