@@ -76,11 +76,15 @@ def _compare(options: argparse.Namespace) -> bool:
 def _list(options: argparse.Namespace) -> None:
     import suites
     from runners.command import terminal
-    from runners.solvers import available
+    from runners.solvers import available, listed
 
-    listed = [(s.name, s.title, ", ".join(s.solvers)) for s in map(suites.load, suites.NAMES)]
-    terminal.table("Suites", ["name", "what it is", "its solvers"], [], listed)
-    solvers = [(solver.name, solver.description) for solver in available().values()]
+    probes = available().keys() - listed().keys()
+    rows = [
+        (suite.name, suite.title, ", ".join(n for n in suite.solvers if n not in probes))
+        for suite in map(suites.load, suites.NAMES)
+    ]
+    terminal.table("Suites", ["name", "what it is", "its solvers"], [], rows)
+    solvers = [(solver.name, solver.description) for solver in listed().values()]
     terminal.table("Solvers", ["name", "what it is"], [], solvers)
 
 

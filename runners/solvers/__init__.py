@@ -11,8 +11,17 @@ from runners.solver import Solver
 
 @cache
 def available() -> Mapping[str, Solver]:
+    """All that a job can name: the solvers, then the `PROBES` that measure the machine."""
+    return {**listed(), **_exported("PROBES")}
+
+
+def listed() -> Mapping[str, Solver]:
     """Every solver by name, marqlev's own first."""
-    solvers = [solver for module in _modules() for solver in getattr(module, "SOLVERS", ())]
+    return _exported("SOLVERS")
+
+
+def _exported(group: str) -> dict[str, Solver]:
+    solvers = [solver for module in _modules() for solver in getattr(module, group, ())]
     solvers.sort(key=lambda solver: (not solver.name.startswith("marqlev"), solver.name))
     return {solver.name: solver for solver in solvers}
 

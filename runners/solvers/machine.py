@@ -134,7 +134,7 @@ def _waiting(problem: Problem, allowance: Allowance) -> Answer:
     return _on_pools(problem, (1, *WAITING_POOLS))
 
 
-SOLVERS = (
+PROBES = (
     Solver(
         CEILING,
         "Not a solver: the speed-up of independent processes on a fit's objective, and the pool's "

@@ -6,7 +6,7 @@ import pytest
 
 import suites
 from runners.execution import cluster
-from runners.solvers import available
+from runners.solvers import listed
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,8 @@ def test_a_folder_without_permission_is_refused(marqlev):
 def test_list_names_every_suite_and_solver(marqlev):
     code, printed = marqlev("list")
     assert code == 0
-    assert {*suites.NAMES, *available()} <= set(printed.split())
+    assert {*suites.NAMES, *listed()} <= set(printed.split())
+    assert "machine-" not in printed
 
 
 def test_a_suite_that_cannot_run_is_reported_as_skipped(marqlev):

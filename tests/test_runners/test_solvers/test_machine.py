@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from runners.solver import Allowance, Declined
-from runners.solvers import machine
+from runners.solvers import available, listed, machine
 from suites.case import Problem
 from suites.scaling import CEILING, WAITING
 
-SOLVE = {solver.name: solver.solve for solver in machine.SOLVERS}
+SOLVE = {solver.name: solver.solve for solver in machine.PROBES}
 BOWL = Problem(lambda x: float(np.sum((x - [1, 2]) ** 2)) + 1, np.array([3.0, 3.0]))
 
 
@@ -32,3 +32,7 @@ def test_each_pool_repeats_the_batches_of_one_worker(monkeypatch):
     sizes = [[size for _, size, _ in fit["batches"]] for fit in fits]
     assert sizes[:2] == sizes[2:]
     assert answer.x == pytest.approx([1, 2], abs=1e-6)
+
+
+def test_the_probes_can_be_named_and_are_not_listed():
+    assert available().keys() - listed().keys() == set(SOLVE)
