@@ -1,31 +1,26 @@
 """Where a batch of points is evaluated: here, on a pool, on an executor or on a Ray cluster.
 
 Whatever `workers` is, the same values come back in the same order, and so does the first error.
+A *batch* is the points that a method asks for at once. A *chunk* is those of them sent to one
+worker, and a *channel* carries chunks to one kind of workers. Nothing else in marqlev is imported.
 """
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import ExitStack, contextmanager
 from numbers import Integral
 from typing import Any
 
 from marqlev.workers.blas import limit_blas
+from marqlev.workers.chunks import Functions, Task
 from marqlev.workers.cluster import RayPool
-from marqlev.workers.errors import WorkerError
-from marqlev.workers.evaluator import Evaluator, Functions, Spreader, resolve_count
+from marqlev.workers.errors import CRASH_ADVICE, WorkerError
+from marqlev.workers.evaluator import Evaluator, Scheduler, resolve_count
 from marqlev.workers.foreign import ExecutorChannel, Mapper
 from marqlev.workers.pool import Pool
 
-__all__ = [
-    "Evaluator",
-    "Pool",
-    "RayPool",
-    "WorkerError",
-    "Workers",
-    "check_workers",
-    "open_workers",
-]
+__all__ = ["Evaluator", "Pool", "RayPool", "WorkerError", "check_workers", "open_workers"]
 
 Workers = int | Pool | RayPool | Executor | Callable[..., Iterable[Any]]
 
@@ -63,17 +58,21 @@ def open_workers(
     """
     check_workers(workers, blas_threads)
     threads = None if blas_threads is None else int(blas_threads)
-    with limit_blas(threads):
+    with limit_blas(threads), ExitStack() as stack:
+        evaluator: Evaluator
         if isinstance(workers, Pool | RayPool):
-            with workers._open(functions, threads) as evaluator:
-                yield evaluator
+            evaluator = workers._open(functions, threads)
         elif callable(workers):
-            yield Mapper(functions, workers, threads)
+            evaluator = Mapper(workers, Task(functions, threads))
         elif isinstance(workers, Executor):
-            with Spreader(functions, ExecutorChannel(workers, functions, threads)) as evaluator:
-                yield evaluator
+            evaluator = Scheduler(functions, ExecutorChannel(workers, Task(functions, threads)))
         elif workers == 1:
-            yield Evaluator(functions)
+            evaluator = Evaluator(functions)
         else:
-            with Pool(workers) as pool, pool._open(functions, threads) as evaluator:
-                yield evaluator
+            evaluator = stack.enter_context(Pool(workers))._open(functions, threads)
+        try:
+            yield stack.enter_context(evaluator)
+        except BrokenExecutor as error:
+            if not (isinstance(workers, Executor) or callable(workers)):
+                raise
+            raise WorkerError(f"a worker of the executor died. {CRASH_ADVICE}") from error

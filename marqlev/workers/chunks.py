@@ -1,12 +1,14 @@
 """What passes between a fit and its workers: functions once, then chunks of points and replies."""
 
-import os
 import pickle
 import sys
+import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
+from functools import cached_property, partial
 from typing import Any, NamedTuple
+from uuid import uuid4
 
 import numpy as np
 
@@ -15,6 +17,12 @@ from marqlev.workers.errors import Failure, WorkerError
 from marqlev.workers.packing import pack
 
 Functions = Mapping[str, Callable[[Any], Any]]
+
+RECENT_FITS = 2
+"""The fits whose functions a worker keeps when nobody can tell it that a fit is over."""
+_recent: dict[bytes, Callable[["Chunk"], "Reply"]] = {}
+loading = threading.Event()
+"""Set while this process imports a function's module on behalf of another."""
 
 
 class Chunk(NamedTuple):
@@ -30,19 +38,10 @@ class Reply(NamedTuple):
     seconds: float = 0.0
     failure: Failure | None = None
 
-
-def evaluate(functions: Functions, chunk: Chunk, threads: int | None) -> Reply:
-    function, values, failure = functions[chunk.function], [], None
-    with limit_blas(threads), np.errstate(**chunk.float_errors):
-        start = time.perf_counter()
-        try:
-            for point in chunk.points:
-                value = function(point)
-                # A function may fill and return the same buffer at every call.
-                values.append(copy(value) if isinstance(value, np.ndarray | list) else value)
-        except BaseException as error:
-            failure = Failure(error)
-        return Reply(values, time.perf_counter() - start, failure)
+    def results(self) -> Iterator[Any]:
+        yield from self.values
+        if self.failure:
+            raise self.failure.error
 
 
 def weigh(value: object) -> int:
@@ -54,72 +53,66 @@ def weigh(value: object) -> int:
     return sys.getsizeof(value)
 
 
-def pack_functions(functions: Functions) -> bytes:
-    try:
-        return pack(dict(functions))
-    except Exception as error:
-        raise TypeError(
-            f"the function or its data cannot be sent to workers ({error}). Open files, locks and "
-            "connections inside the function, or use workers=1 or a ThreadPoolExecutor"
-        ) from error
+class Task:
+    """Evaluates chunks. Pickled by any means, it carries lambdas and closures along."""
 
+    def __init__(self, functions: Functions, threads: int | None) -> None:
+        self.functions, self.threads, self.key = functions, threads, uuid4().bytes
 
-def _keep_freed_memory() -> None:
-    """Spare each call the page faults of its temporary arrays, which can be a third of its time.
+    def __call__(self, chunk: Chunk) -> Reply:
+        function, values, failure = self.functions[chunk.function], [], None
+        with limit_blas(self.threads), np.errstate(**chunk.float_errors):
+            start = time.perf_counter()
+            try:
+                for point in chunk.points:
+                    value = function(point)
+                    # A function may fill and return the same buffer at every call.
+                    values.append(copy(value) if isinstance(value, np.ndarray | list) else value)
+            except BaseException as error:
+                failure = Failure(error)
+            return Reply(values, time.perf_counter() - start, failure)
 
-    glibc returns freed memory to the system until it has seen a larger block freed, up to 32 MiB.
-    The caller usually has, in preparing its data, and a new worker has not.
-    """
-    np.empty(30 << 20, np.uint8)
-
-
-class Loaded:
-    """A fit's functions in a worker. A failure to load them is the reply to every chunk."""
-
-    loading = False
-    """This process is importing a function's module on behalf of another."""
-
-    def __init__(self, packed: bytes) -> None:
-        _keep_freed_memory()
-        self.failure = None
-        Loaded.loading = True
+    @cached_property
+    def packed(self) -> bytes:
         try:
-            self.functions = pickle.loads(packed)
-        except BaseException as cause:
-            error = WorkerError(
-                f"a worker could not load the function ({type(cause).__name__}: {cause}). "
-                "Every module that it uses must be importable there"
-            )
-            error.__cause__ = cause
-            self.failure = Failure(error)
-        finally:
-            Loaded.loading = False
+            return pack((dict(self.functions), self.threads))
+        except Exception as error:
+            raise TypeError(
+                f"the function or its data cannot be sent to workers ({error}). Open files, locks "
+                "and connections inside the function, or use workers=1 or a ThreadPoolExecutor"
+            ) from error
 
-    def evaluate(self, chunk: Chunk, threads: int | None) -> Reply:
-        if self.failure:
-            return Reply([], failure=self.failure)
-        return evaluate(self.functions, chunk, threads)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return load_once, (self.key, partial(bytes, self.packed))
 
 
-_recent: dict[bytes, Loaded] = {}
-RECENT_FITS = 2
-"""The fits whose functions a worker keeps when nobody can tell it that a fit is over."""
+def load(packed: bytes) -> Callable[[Chunk], Reply]:
+    """A task in a worker. A failure to load it is the reply to every chunk."""
+    # glibc returns freed memory to the system until it has seen a larger block freed.
+    np.empty(30 << 20, np.uint8)
+    loading.set()
+    try:
+        return Task(*pickle.loads(packed))
+    except BaseException as cause:
+        error = WorkerError(
+            f"a worker could not load the function ({type(cause).__name__}: {cause}). "
+            "Every module that it uses must be importable there"
+        )
+        error.__cause__ = cause
+        return lambda chunk: Reply([], failure=Failure(error))
+    finally:
+        loading.clear()
 
 
-def new_key() -> bytes:
-    return os.urandom(16)
-
-
-def load_once(key: bytes, fetch: Callable[[], bytes]) -> Loaded:
-    """The functions of the fit `key`, fetched and unpickled only if this process lacks them."""
-    loaded = _recent.pop(key, None) or Loaded(fetch())
-    _recent[key] = loaded
+def load_once(key: bytes, fetch: Callable[[], bytes]) -> Callable[[Chunk], Reply]:
+    """The task of the fit `key`, fetched and unpickled only if this process lacks it."""
+    task = _recent[key] = _recent.pop(key) if key in _recent else load(fetch())
     for stale in list(_recent)[:-RECENT_FITS]:
         _recent.pop(stale, None)
-    return loaded
+    return task
 
 
-def pack_reply(reply: Reply) -> bytes:
+def pack_reply(reply: Reply | None) -> bytes:
     try:
         return pack(reply)
     except Exception as cause:

@@ -3,20 +3,11 @@
 import pickle
 import sys
 from collections.abc import Collection
-from functools import cache
 from typing import Any, Self
 
-from marqlev.workers.chunks import (
-    Chunk,
-    Functions,
-    Reply,
-    load_once,
-    new_key,
-    pack_functions,
-    pack_reply,
-)
+from marqlev.workers.chunks import Chunk, Functions, Reply, Task, load_once, pack_reply
 from marqlev.workers.errors import WorkerError
-from marqlev.workers.evaluator import Spreader, resolve_count
+from marqlev.workers.evaluator import Channel, Scheduler, resolve_count
 
 
 class RayPool:
@@ -46,51 +37,43 @@ class RayPool:
                 "Call ray.init(address=...) first, or use workers=-1 for this machine's cores"
             )
 
-    def _open(self, functions: Functions, threads: int | None) -> Spreader:
+    def _open(self, functions: Functions, threads: int | None) -> Scheduler:
         import ray
 
         cpus = int(ray.cluster_resources().get("CPU", 0))
         if self._workers == -1 and not cpus:
             raise ValueError("workers is RayPool(-1), but the Ray cluster has no CPUs")
         width = cpus if self._workers == -1 else self._workers
-        return Spreader(functions, RayChannel(width, functions, threads))
+        return Scheduler(functions, RayChannel(width, Task(functions, threads)))
 
 
-def _evaluate_stored(key: bytes, stored: list[Any], chunk: Chunk, threads: int | None) -> bytes:
+def _evaluate_stored(key: bytes, stored: list[Any], chunk: bytes) -> bytes:
     """The reference comes in a list, or Ray would fetch the functions for every chunk."""
     import ray
 
-    return pack_reply(load_once(key, lambda: ray.get(stored[0])).evaluate(chunk, threads))
+    return pack_reply(load_once(key, lambda: ray.get(stored[0]))(pickle.loads(chunk)))
 
 
-@cache
-def _task() -> Any:
-    import ray
-
-    return ray.remote(num_cpus=1, max_retries=0)(_evaluate_stored)
-
-
-class RayChannel:
+class RayChannel(Channel):
     """Tasks, not actors: a cluster with fewer free CPUs than `width` is slower, but never stuck."""
 
-    def __init__(self, width: int, functions: Functions, threads: int | None) -> None:
+    def __init__(self, width: int, task: Task) -> None:
         import ray
 
-        self.width, self.threads, self.key = width, threads, new_key()
-        self.stored = [ray.put(pack_functions(functions))]
-        self.running: set[Any] = set()
+        self.width, self.key, self.stored = width, task.key, [ray.put(task.packed)]
+        self.remote, self.running = ray.remote(num_cpus=1, max_retries=0)(_evaluate_stored), {}
 
-    def submit(self, chunk: Chunk) -> Any:
+    def submit(self, index: int, chunk: Chunk) -> Any:
         # Ray's own pickling would deliver the points read-only.
-        ticket = _task().remote(self.key, self.stored, _Writable(chunk), self.threads)
-        self.running.add(ticket)
+        ticket = self.remote.remote(self.key, self.stored, pickle.dumps(chunk, protocol=5))
+        self.running[ticket] = index
         return ticket
 
     def collect(self, tickets: Collection[Any]) -> dict[Any, Reply]:
         import ray
 
         (ticket,), _ = ray.wait(list(tickets))
-        self.running.remove(ticket)
+        del self.running[ticket]
         try:
             return {ticket: pickle.loads(ray.get(ticket))}
         except ray.exceptions.RayError as error:
@@ -103,12 +86,4 @@ class RayChannel:
         import ray
 
         while self.running and ray.is_initialized():
-            ray.cancel(self.running.pop(), force=True)
-
-
-class _Writable:
-    def __init__(self, chunk: Chunk) -> None:
-        self.packed = pickle.dumps(chunk, protocol=5)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return pickle.loads, (self.packed,)
+            ray.cancel(self.running.popitem()[0], force=True)

@@ -8,6 +8,8 @@ from typing import Any
 
 from marqlev.workers.packing import pack
 
+CRASH_ADVICE = "The function may have crashed or run out of memory: try it with workers=1"
+
 
 class WorkerError(RuntimeError):
     """A worker died, or could not load the function. The message says which, and what to try."""
@@ -36,14 +38,11 @@ class Failure:
         return _arrive, (versions, text)
 
 
-class _Copy:
-    """Unpickles as an exception of the class `kind`, made without calling its constructor."""
-
-    def __init__(self, kind: type, args: tuple[Any, ...], attributes: dict[str, Any]) -> None:
-        self.parts = kind, args, attributes
+class _Copy(tuple[type, tuple[Any, ...], dict[str, Any]]):
+    """Unpickles as an exception of that class, arguments and attributes, with no constructor."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _assemble, self.parts
+        return _assemble, tuple(self)
 
 
 def _assemble(kind: Any, args: tuple[Any, ...], attributes: dict[str, Any]) -> Any:
@@ -71,11 +70,11 @@ def _versions(error: BaseException) -> Iterator[object]:
     """Ever less faithful copies: itself, its parts that pickle, its text in each base class."""
     yield error
     attributes = {name: _portable(value) for name, value in vars(error).items()}
-    yield _Copy(type(error), tuple(map(_portable, error.args)), attributes)
+    yield _Copy((type(error), tuple(map(_portable, error.args)), attributes))
     for kind in type(error).__mro__:
         with suppress(Exception):
             if issubclass(kind, BaseException):
-                yield _Copy(kind, (_Shown(error),), {})
+                yield _Copy((kind, (_Shown(error),), {}))
 
 
 def _arrive(versions: list[bytes], text: str) -> Failure:

@@ -1,12 +1,12 @@
 """Cutting a batch into chunks, keeping the workers busy, and putting the results back in order."""
 
 from collections import deque
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, wait
 from itertools import islice
 from math import ceil, sqrt
 from numbers import Integral
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,8 @@ DISPATCH = 1e-4
 """Roughly the seconds that the caller spends on each chunk, however short."""
 LONGEST_CHUNK = 1.0
 """Seconds: an error is reported, and abandoned work ends, about this soon."""
+CLOCK_TICK = 1e-9
+"""Seconds: the least that a point is taken to cost."""
 CHUNK_BYTES = 1 << 20
 """Points and results in one chunk, unless a single one is larger."""
 HELD_BYTES = 1 << 25
@@ -51,6 +53,12 @@ class Evaluator:
     def __init__(self, functions: Functions) -> None:
         self.functions = functions
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """Release the workers, if there are any."""
+
     def map(self, name: str, points: Iterable[Any], size: int) -> Iterator[Any]:
         """The value at each of `size` points, in order. Each point must be an object of its own.
 
@@ -61,33 +69,35 @@ class Evaluator:
         return (function(point) for point in points)
 
 
-class Channel(Protocol):
-    """Workers that hold one fit's functions."""
+class Channel:
+    """`width` workers that hold one fit's functions. A ticket is a future, unless overridden."""
 
     width: int
-    """The chunks that can run at once."""
+    running: dict[Any, Any]
+    """By ticket, the chunks whose replies have not been collected."""
 
-    def submit(self, chunk: Chunk) -> Hashable:
-        """Start a chunk, and return a ticket for its reply."""
+    def submit(self, index: int, chunk: Chunk) -> Any:
+        """Start a chunk on the worker of that index, and return a ticket for its reply."""
+        raise NotImplementedError
 
     def collect(self, tickets: Collection[Any]) -> dict[Any, Reply]:
         """Wait for at least one of these replies."""
+        done = wait(tickets, return_when=FIRST_COMPLETED).done
+        for future in done:
+            del self.running[future]
+        return {future: future.result() for future in done}
 
     def close(self) -> None:
         """Give up whatever still runs."""
+        for future in self.running:
+            future.cancel()
 
 
-@dataclass(frozen=True)
-class Pace:
+class Pace(NamedTuple):
     """What one point of a function has lately cost."""
 
     seconds: float
     bytes: int
-
-    @classmethod
-    def of(cls, point_bytes: int, reply: Reply) -> Self:
-        seconds = max(reply.seconds / len(reply.values), 1e-9)
-        return cls(seconds, point_bytes + weigh(reply.values[-1]))
 
 
 def chunk_length(left: int, size: int, width: int, pace: Pace | None) -> int:
@@ -102,7 +112,7 @@ def chunk_length(left: int, size: int, width: int, pace: Pace | None) -> int:
     return max(1, min(length, int(LONGEST_CHUNK / pace.seconds), CHUNK_BYTES // pace.bytes))
 
 
-class Spreader(Evaluator):
+class Scheduler(Evaluator):
     """Spreads each batch over a channel. A single point is not worth the journey."""
 
     def __init__(self, functions: Functions, channel: Channel) -> None:
@@ -110,9 +120,6 @@ class Spreader(Evaluator):
         self.channel = channel
         self.paces: dict[str, Pace] = {}
         self.closed = False
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *exception: object) -> None:
         self.closed = True
@@ -125,34 +132,34 @@ class Spreader(Evaluator):
 
     def _spread(self, name: str, points: Iterator[Any], size: int) -> Iterator[Any]:
         channel, modes = self.channel, float_errors()
-        order: deque[Hashable] = deque()
-        running: dict[Hashable, int] = {}
-        done: dict[Hashable, tuple[Reply, int]] = {}
+        order: deque[Any] = deque()
+        idle = deque(range(channel.width))
+        running: dict[Any, tuple[int, int]] = {}
+        done: dict[Any, Reply] = {}
         left, held, more = size, 0, True
-        while True:
-            if self.closed:
-                raise ValueError("these workers have been released")
-            while more and len(running) < channel.width and held < HELD_BYTES:
+        while not self.closed:
+            while more and idle and held < HELD_BYTES:
                 length = chunk_length(left, size, channel.width, self.paces.get(name))
                 taken = list(islice(points, length))
                 left, more = left - length, len(taken) == length
                 if taken:
-                    order.append(channel.submit(Chunk(name, taken, modes)))
-                    running[order[-1]] = weigh(taken[0])
+                    order.append(channel.submit(idle[0], Chunk(name, taken, modes)))
+                    running[order[-1]] = idle.popleft(), weigh(taken[0])
             if not order:
                 return
             if order[0] in done:
-                reply, weight = done.pop(order.popleft())
-                held -= weight
-                yield from reply.values
-                if reply.failure:
-                    raise reply.failure.error
+                reply = done.pop(order.popleft())
+                held -= weigh(reply.values)
+                yield from reply.results()
                 continue
             for ticket, reply in channel.collect(running).items():
-                point_bytes, weight = running.pop(ticket), weigh(reply.values)
-                done[ticket] = reply, weight
-                held += weight
+                index, point_bytes = running.pop(ticket)
+                idle.append(index)
+                done[ticket] = reply
+                held += weigh(reply.values)
                 if reply.failure:
                     more = False
                 else:
-                    self.paces[name] = Pace.of(point_bytes, reply)
+                    seconds = max(reply.seconds / len(reply.values), CLOCK_TICK)
+                    self.paces[name] = Pace(seconds, point_bytes + weigh(reply.values[-1]))
+        raise ValueError("these workers have been released")

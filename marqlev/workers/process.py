@@ -6,88 +6,93 @@ import pickle
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from marqlev.workers.chunks import Loaded, pack_reply
-from marqlev.workers.errors import WorkerError
+from marqlev.workers.chunks import load, loading, pack_reply
+from marqlev.workers.errors import CRASH_ADVICE, WorkerError
 
 ENVIRONMENT = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"), "1")
 """BLAS then starts no threads on import. A fit that asks for more raises the number itself."""
 EXIT_SECONDS = 2.0
 """How long a process that is ending by itself is waited for."""
+POLL_SECONDS = 1.0
+"""A dead worker's pipe stays open if it left a child, so its process is checked this often."""
 
 
 class Worker:
-    """It is sent a message only while idle, so neither end can block the other on a full pipe."""
+    """One thread owns the pipe, so requests queue up, and Ctrl-C never cuts a message in half."""
 
     def __init__(self) -> None:
-        from multiprocessing import Pipe
+        import multiprocessing
 
-        from loky.backend.process import LokyProcess
+        import loky  # noqa: F401  Its start method does not run the user's script again.
 
-        if Loaded.loading:
+        if loading.is_set():
             raise WorkerError(
                 "the function's module starts workers when it is imported, and so would each of "
                 'them. Put that fit under `if __name__ == "__main__":`'
             )
-        self.pipe, far_pipe = Pipe()
-        far_lifeline, self.lifeline = Pipe(duplex=False)
-        self.process = LokyProcess(target=serve, args=(far_pipe, far_lifeline), env=ENVIRONMENT)
-        with far_pipe, far_lifeline, _interrupts_deferred():
+        context: Any = multiprocessing.get_context("loky")
+        self.pipe, far_pipe = context.Pipe()
+        far_watch, self.watch = context.Pipe(duplex=False)
+        self.process = context.Process(target=serve, args=(far_pipe, far_watch), env=ENVIRONMENT)
+        with far_pipe, far_watch, _interrupts_blocked(context):
             self.process.start()
-        self.fits: set[bytes] = set()
-        """Those whose functions it holds."""
-        self.used = False
-        self.ticket: Any = None
-        """That of the chunk which it is evaluating."""
+        self.thread = ThreadPoolExecutor(1, "marqlev-worker")
+        self.busy, self.used = threading.Lock(), False
 
-    def obituary(self) -> WorkerError:
+    def request(self, *message: Any) -> Future[Any]:
+        return self.thread.submit(self._exchange, pickle.dumps(message, protocol=5))
+
+    def _exchange(self, message: bytes) -> Any:
+        with self.busy, suppress(EOFError, OSError):
+            self.pipe.send_bytes(message)
+            while not (ready := self.pipe.poll(POLL_SECONDS)) and self.process.is_alive():
+                pass
+            if ready:
+                reply, self.used = self.pipe.recv_bytes(), True
+                return pickle.loads(reply)
         self.process.join(EXIT_SECONDS)
         code = self.process.exitcode
-        if code is None:
-            fate = "closed its pipe"
-        elif code < 0:
+        fate = "closed its pipe" if code is None else f"exited with code {code}"
+        if code is not None and code < 0:
             fate = f"was killed by signal {-code} ({signal.strsignal(-code)})"
-        else:
-            fate = f"exited with code {code}"
-        return WorkerError(
-            f"worker process {self.process.pid} {fate}. The function may have crashed or run out "
-            "of memory: try it with workers=1"
-        )
-
-    def dismiss(self) -> None:
-        """Ask it to end. One that is still starting, or is busy, has nothing worth waiting for."""
-        self.pipe.close()
-        if self.ticket is not None or not self.used:
-            self._kill()
-
-    def bury(self) -> None:
-        self.process.join(EXIT_SECONDS)
         self._kill()
-        self.process.join()
-        self.lifeline.close()
+        raise WorkerError(f"worker process {self.process.pid} {fate}. {CRASH_ADVICE}")
+
+    @staticmethod
+    def stop(workers: Collection["Worker"]) -> None:
+        """One that is still starting, or is busy, has nothing worth waiting for."""
+        for worker in workers:
+            if worker.busy.locked() or not worker.used:
+                worker._kill()
+            with worker.busy:
+                worker.pipe.close()
+        for worker in workers:
+            worker.process.join(EXIT_SECONDS)
+            worker._kill()
 
     def _kill(self) -> None:
         if self.process.is_alive():
             with suppress(ProcessLookupError):
                 os.kill(self.process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+            self.process.join()
 
 
 @contextmanager
-def _interrupts_deferred() -> Iterator[None]:
+def _interrupts_blocked(context: Any) -> Iterator[None]:
     """A child inherits the mask, so a Ctrl-C during its imports prints no traceback of its own."""
     if sys.platform == "win32":
         yield
         return
     from multiprocessing import resource_tracker
 
-    from loky.backend import resource_tracker as loky_tracker
-
-    # Starting either of them clears the mask.
+    # Starting a resource tracker clears the mask. Making a lock starts loky's.
     resource_tracker.ensure_running()
-    loky_tracker.ensure_running()
+    context.Lock()
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -95,41 +100,42 @@ def _interrupts_deferred() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
-def serve(pipe: Any, lifeline: Any) -> None:
-    """The worker's life: answer each chunk until the pipe closes."""
+def serve(pipe: Any, watch: Any) -> None:
+    """Answer each request until the pipe closes."""
     # Ctrl-C reaches the whole process group, and what follows is for the caller to decide.
     signal.signal(signal.SIGINT, lambda number, frame: None)
     if sys.platform != "win32":
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
         os.set_inheritable(pipe.fileno(), False)
-    threading.Thread(target=_die_with_parent, args=(lifeline,), daemon=True).start()
-    fits: dict[bytes, Loaded] = {}
+    threading.Thread(target=_die_with_parent, args=(watch,), daemon=True).start()
+    fits: dict[bytes, Any] = {}
     with suppress(EOFError, ConnectionError):
         while True:
-            match pickle.loads(pipe.recv_bytes()):
-                case "evaluate", key, chunk, threads:
-                    reply = pack_reply(fits[key].evaluate(chunk, threads))
-                    _flush()
-                    pipe.send_bytes(reply)
-                case "load", key, path, folder:
-                    sys.path[:] = path
-                    with suppress(OSError):
-                        os.chdir(folder)
-                    fits[key] = Loaded(pipe.recv_bytes())
-                case "forget", key:
-                    del fits[key]
+            pipe.send_bytes(_answer(fits, pickle.loads(pipe.recv_bytes())))
     # The caller is waiting, and the last collections of garbage are most of an exit's time.
     gc.freeze()
 
 
-def _flush() -> None:
+def _answer(fits: dict[bytes, Any], request: Any) -> bytes:
+    reply = None
+    match request:
+        case "evaluate", key, chunk:
+            reply = fits[key](chunk)
+        case "load", key, packed, path, folder:
+            sys.path[:] = path
+            with suppress(OSError):
+                os.chdir(folder)
+            fits[key] = load(packed)
+        case "forget", key:
+            del fits[key]
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError, OSError, ValueError):
             stream.flush()
+    return pack_reply(reply)
 
 
-def _die_with_parent(lifeline: Any) -> None:
-    """Nothing is ever written to the lifeline. It closes when the parent ends, however it ends."""
+def _die_with_parent(watch: Any) -> None:
+    """Nothing is ever written to this pipe. It closes when the parent ends, however it ends."""
     with suppress(EOFError, OSError):
-        lifeline.recv_bytes()
+        watch.recv_bytes()
     os._exit(1)
