@@ -5,10 +5,10 @@ b' g and the `second` difference is b' H b. Both are changes in F, so they can b
 noise directly, and no unit of a parameter ever enters.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,24 +75,64 @@ class Differences:
     """Not finite where the objective was undefined."""
     ahead: Array
     """The change from x to x + b: of the objective, or, a row each, of its gradient."""
+    scores: Array | None = None
+    """For a sum of terms, a row an axis: the slope of each term."""
+    assumed: bool = False
+    """The second differences are a model's, and the slopes are only as good as those."""
 
     def first(self, count: int) -> "Differences":
-        return Differences(*(getattr(self, field.name)[:count] for field in fields(self)))
+        return Differences(*(array[:count] for array in self._arrays()))
 
     def revise(self, chosen: Mask, other: "Differences") -> None:
-        for field in fields(self):
-            getattr(self, field.name)[chosen] = getattr(other, field.name)
+        for array, revised in zip(self._arrays(), other._arrays(), strict=False):
+            array[chosen] = revised
+
+    def _arrays(self) -> list[Any]:
+        arrays = [self.axes, self.central, self.slope, self.second, self.ahead, self.scores]
+        return [array for array in arrays if array is not None]
 
 
 Sampler = Callable[[Array, Mask], Differences]
 """Takes differences along axes that fit the bounds; the mask says which may be central."""
 
 
-def by_values(gate: Gate, point: Point, axes: Array, central: Mask) -> Differences:
-    """Second-order slopes and second differences from two values an axis."""
-    x, size = point.x, len(axes)
-    others = np.where(central, -1.0, 2.0)[:, None] * axes
-    changes = gate.values(chain(x + axes, x + others), 2 * size) - point.value
+def forward(gate: Gate, point: Point, axes: Array, central: Mask, second: Array) -> Differences:
+    """Slopes from one value an axis, given a model's second differences."""
+    here = gate.best_terms if gate.has_terms and gate.best.value == point.value else None
+    values, scores = _sample(gate, point.x + axes, len(axes), terms=here is not None)
+    ahead = values - point.value
+    if scores is not None:
+        scores -= here
+    return Differences(axes, central, ahead - second / 2, second, ahead, scores, assumed=True)
+
+
+def _sample(gate: Gate, points: Iterable[Array], size: int, terms: bool) -> tuple[Array, Any]:
+    """The values at these points, and if asked, their terms, a row a point."""
+    if not terms:
+        return gate.values(points, size), None
+    rows: list[Array] = []
+    return gate.values(points, size, lambda _, row: rows.append(row)), np.array(rows)
+
+
+def by_values(
+    gate: Gate,
+    point: Point,
+    axes: Array,
+    central: Mask,
+    ahead: Array | None = None,
+    *,
+    scored: bool = False,
+) -> Differences:
+    """Slopes and second differences from two values an axis, of which one may be known."""
+    x, size, scores = point.x, len(axes), None
+    others = x + np.where(central, -1.0, 2.0)[:, None] * axes
+    if ahead is None:
+        values, terms = _sample(gate, chain(x + axes, others), 2 * size, scored)
+        changes = values - point.value
+        if scored:
+            scores = (terms[:size] - terms[size:]) / np.where(central, 2.0, -1.0)[:, None]
+    else:
+        changes = np.append(ahead, gate.values(others, size) - point.value)
     ahead, other = changes[:size], changes[size:]
     if not np.isfinite(changes).all():
         # Beside an undefined region, look twice at the defined side.
@@ -103,7 +143,7 @@ def by_values(gate: Gate, point: Point, axes: Array, central: Mask) -> Differenc
         other[one_sided] = gate.values(x + 2 * axes[one_sided], int(one_sided.sum())) - point.value
     slope = np.where(central, (ahead - other) / 2, 2 * ahead - other / 2)
     second = np.where(central, ahead + other, other - 2 * ahead)
-    return Differences(axes, central, slope, second, ahead)
+    return Differences(axes, central, slope, second, ahead, scores)
 
 
 def by_gradients(gate: Gate, x: Array, gradient: Array, axes: Array, central: Mask) -> Differences:
@@ -146,9 +186,10 @@ def sized(
     scales: Scales,
     rounds: int,
     longest: Array | float = LONGEST,
+    known: Differences | None = None,
 ) -> Differences:
-    """Probe along the axes, and again along those whose length proves wrong, a batch a round."""
-    differences = sample(*placed(gate, x, axes))
+    """Difference along the axes, unless that is `known`, and again where a length proves wrong."""
+    differences = known or sample(*placed(gate, x, axes))
     too_short, too_long = np.zeros(len(axes)), np.full(len(axes), np.inf)
     for _ in range(rounds):
         defined = np.isfinite(differences.second)

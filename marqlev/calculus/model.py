@@ -16,9 +16,6 @@ from marqlev.calculus.linalg import eigh, inverse, svd
 from marqlev.objective.arrays import EPS, TINY, Array, Mask
 from marqlev.objective.gate import Point
 
-LEAST_SECANT = 0.2
-"""Powell's damping: an update keeps at least this share of the curvature along the step."""
-
 
 @dataclass(frozen=True)
 class Frame:
@@ -77,6 +74,11 @@ class Model:
         apart = np.maximum(np.abs(self.curvature.diagonal()), self.scales.noise + TINY)
         return self.frame.absolute + np.diag(apart * self.held)
 
+    def in_axes(self, axes: Array) -> Array:
+        """The positive curvature in another basis."""
+        transfer = axes @ self.dual
+        return transfer @ self.positive @ transfer.T
+
     def frame_without(self, excluded: Mask) -> Frame:
         """The principal axes among the directions that leave some parameters alone."""
         if (excluded == self.held).all():
@@ -101,23 +103,3 @@ def principal(axes: Array, curvature: Array, span: Array, scales: Scales) -> Fra
     factor = vectors * roots
     downhill = vectors[0] @ axes if len(values) and values[0] < -3 * error else None
     return Frame(mix, principal_axes, spread, factor.T @ factor, downhill)
-
-
-def updated(old: Model, x: Array, axes: Array, slope: Array, second: Array | None) -> Array:
-    """The old curvature in new axes, rescaled to any diagonal given, then updated by BFGS."""
-    transfer = axes @ old.dual
-    prior = transfer @ old.positive @ transfer.T
-    if second is not None:
-        scale = np.sqrt(second / (np.abs(prior.diagonal()) + TINY))
-        prior = prior * scale * scale[:, None]
-    step = (x - old.point.x) @ inverse(axes)
-    predicted = prior @ step
-    along = float(step @ predicted)
-    if not 0 < along < math.inf:
-        return prior
-    seen = slope - transfer @ old.slope
-    measured = float(step @ seen)
-    if measured < LEAST_SECANT * along:
-        share = (1 - LEAST_SECANT) * along / (along - measured)
-        seen, measured = share * seen + (1 - share) * predicted, LEAST_SECANT * along
-    return prior + seen[:, None] * (seen / measured) - predicted[:, None] * (predicted / along)

@@ -7,7 +7,8 @@ import numpy as np
 from marqlev.objective.arrays import EPS, Array
 from marqlev.objective.gate import Gate, Point
 
-POINTS = 12
+POINTS, SCREEN = 12, 3
+"""Points on the line: for a measurement, and for a first look at whether one is needed."""
 ORDER = 4
 """Differences of this order remove a smooth trend. Of their 9 values, a kink spoils at most 4."""
 GAIN = math.sqrt(math.comb(2 * ORDER, ORDER))
@@ -15,6 +16,7 @@ GAIN = math.sqrt(math.comb(2 * ORDER, ORDER))
 MEDIAN_TO_BOUND = 3.0
 """From the median size of an error to about two standard deviations."""
 WIDENING, WIDENINGS = 30.0, 12
+"""A factor on the spacing, and how often it applies: enough to go from rounding to any size."""
 FINEST = 1000 * EPS
 """The first relative spacing: short enough that nothing smooth can pass for noise."""
 
@@ -33,23 +35,36 @@ def zigzag(size: int) -> Array:
     return np.cos(np.arange(size) * (1 + math.sqrt(5)) + 0.5)
 
 
-def measure(gate: Gate, point: Point, stride: Array, widenings: int = WIDENINGS) -> float:
+def measure(
+    gate: Gate, point: Point, stride: Array, widenings: int = WIDENINGS, smooth: float = 0.0
+) -> float:
     """The noise along a line of evenly spaced points, or 0 if the values are smooth.
 
-    The line grows until neighbours differ, for a coarsely rounded objective is flat close up.
+    The line grows until neighbours differ, for a coarsely rounded objective is flat close up. Most
+    objectives show at its first points that their noise is under `smooth`, and need no more.
     """
-    x = point.x
     for _ in range(widenings):
-        spacing = (x + _inward(gate, x, stride)) - x
-        if gate.point(x + spacing).value != point.value:
-            line = (x + index * spacing for index in range(1, POINTS + 1))
-            values = np.append(point.value, gate.values(line, POINTS))
+        spacing = (point.x + _inward(gate, point.x, stride)) - point.x
+        values = _along(gate, point.x, spacing, np.array([point.value]), 1)
+        if first := abs(values[1] - values[0]):
+            if smooth:
+                values = _along(gate, point.x, spacing, values, SCREEN)
+                # The slope carries the rounding of x into F.
+                if (np.abs(np.diff(values, 2)) <= smooth + 10 * EPS / FINEST * first).all():
+                    return 0.0
+            values = _along(gate, point.x, spacing, values, POINTS)
             if not np.isfinite(values).all():
                 return 0.0
             if np.count_nonzero(np.diff(values)) >= POINTS - 2:
                 return _roughness(values)
-        stride = stride * WIDENING
+        stride, smooth = stride * WIDENING, 0.0
     return 0.0
+
+
+def _along(gate: Gate, x: Array, spacing: Array, values: Array, last: int) -> Array:
+    """The values on the line, continued up to this point of it."""
+    line = (x + index * spacing for index in range(len(values), last + 1))
+    return np.append(values, gate.values(line, last + 1 - len(values)))
 
 
 def _inward(gate: Gate, x: Array, stride: Array) -> Array:

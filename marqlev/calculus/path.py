@@ -35,6 +35,12 @@ class Step(NamedTuple):
     damping: float
     pinned: bool
     """A bound cut it short."""
+    slope: float
+    """g' d."""
+
+    def stretched(self, factor: float) -> "Step":
+        """Along the same line. The predictions stay those of the step itself."""
+        return self._replace(change=self.change * factor, length=self.length * factor)
 
 
 @dataclass(slots=True)
@@ -62,8 +68,9 @@ class Path:
         pinned = self.room is not None and ((change < self.room[0]) | (change > self.room[1])).any()
         if pinned and self.room:
             weights, change = self._confined(weights, 1 / (1 + damping * self.spread), *self.room)
-        decrease = -float(weights.dot(self.slopes)) - float(weights.dot(weights)) / 2
-        return Step(change, decrease, self.length(change), damping, bool(pinned))
+        slope = float(weights.dot(self.slopes))
+        decrease = -slope - float(weights.dot(weights)) / 2
+        return Step(change, decrease, self.length(change), damping, bool(pinned), slope)
 
     def length(self, change: Array) -> float:
         return max(map(abs, (change / self.sizes).tolist()))

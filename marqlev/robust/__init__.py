@@ -4,14 +4,12 @@
 beneath it, and other methods use only the functions here.
 """
 
-from dataclasses import replace
-
 from marqlev.calculus.builder import ModelBuilder
 from marqlev.calculus.model import Model
 from marqlev.objective.arrays import Array
 from marqlev.objective.gate import Gate, Point
 from marqlev.objective.journal import Journal
-from marqlev.robust.descent import Descent
+from marqlev.robust.descent import SMALL, Descent
 from marqlev.verdict.endings import Thresholds, Verdict, needless
 from marqlev.verdict.iterates import Iterates
 from marqlev.verdict.stopping import FTOL, StoppingTest
@@ -25,9 +23,7 @@ def run(
     iterates = Iterates(
         start, maxiter, lambda point: journal.record(point, gate.nfev), patient=patient
     )
-    verdict = needless(start) or _descend(gate, iterates, StoppingTest(thresholds))
-    # The last step may have been taken on the model's word, while F was lower by a rounding error.
-    return replace(verdict, point=gate.best) if verdict.success else verdict
+    return needless(start) or _descend(gate, iterates, StoppingTest(thresholds))
 
 
 def examine(gate: Gate, x: Array, value: float, ftol: float = FTOL) -> Verdict:
@@ -52,6 +48,7 @@ def _descend(gate: Gate, iterates: Iterates, stopping: StoppingTest) -> Verdict:
     start = iterates.points[0]
     builder = ModelBuilder(gate, start.x)
     builder.estimate_noise(start)
-    return resume(
-        builder, builder.from_scratch(start, builder.coordinatewise(start)), iterates, stopping
-    )
+    first = builder.coordinatewise(start)
+    cheap = gate.has_jac or gate.has_hess or len(start.x) <= SMALL
+    build = builder.from_scratch if cheap or iterates.spent else builder.first_guess
+    return resume(builder, build(start, first), iterates, stopping)

@@ -6,28 +6,41 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from marqlev.calculus.builder import NOTABLE, ModelBuilder
+from marqlev.calculus.builder import ModelBuilder
 from marqlev.calculus.differences import SHORT
 from marqlev.calculus.model import Model
 from marqlev.calculus.path import Path
+from marqlev.calculus.scaling import NOTABLE
 from marqlev.objective.arrays import Array, Mask
 from marqlev.objective.gate import Gate, Point
 from marqlev.robust.acceleration import geodesic_acceleration
-from marqlev.robust.search import TrustRegion, escape, search
+from marqlev.robust.open_bounds import OpenBounds
+from marqlev.robust.search import Search, TrustRegion, escape
 from marqlev.verdict.audit import wrong_derivatives
 from marqlev.verdict.diagnosis import Symptoms, diagnose
 from marqlev.verdict.endings import Change, Ending, Verdict
 from marqlev.verdict.evidence import Evidence, Violation, inspect
 from marqlev.verdict.iterates import Iterates, final_step
-from marqlev.verdict.stopping import AT_ZERO, NOISE_MARGIN, StoppingTest, at_flat_zero, rdm
+from marqlev.verdict.runaway import termination
+from marqlev.verdict.stopping import (
+    AT_ZERO,
+    NOISE_MARGIN,
+    StoppingTest,
+    at_flat_zero,
+    nearly_exact,
+    rdm,
+)
 
 SMALL = 4
-"""Up to this many parameters, a full Hessian costs less than a second gradient: always take it."""
-CLOSING = 0.5
+"""Up to this many parameters, a full Hessian costs about as much as two more gradients."""
+CLOSING = 0.7
 """While gains shrink by this factor, the final Hessian is near, and a routine one can wait."""
 STAGNATION = 8
 """Steps in a row without a gain worth the name, after which the descent is stuck."""
+CHORD_STEPS = 3
+"""Steps within which an exact fit must arrive after its certificate, or go without it."""
 WHITENINGS = 3
+"""Each can cure a condition number of about 1e6, so this many exhaust double precision."""
 WITHIN_REACH = 0.03
 """Differences should span at most this share of the steps over which the model holds."""
 
@@ -47,16 +60,25 @@ class Descent:
     repairs: Iterator[Model] | None = None
     """Those not yet tried since the last notable gain."""
     audited: Point | None = None
+    certificate: tuple[float, int] | None = None
+    """For an exact fit: the decrease that a model on trial promised, and the iteration of that."""
+
+    def __post_init__(self) -> None:
+        self.open_bounds = OpenBounds(self.builder)
 
     def run(self) -> Verdict:
         """Step while that helps; then prove a minimum, repair the model, or say what is wrong."""
         while True:
             path = self._path(self.model.slope)
             near = self.stopping.near(self.model, path)
+            if self._approach_open_bound(path):
+                continue
+            if self._certified(path):
+                return self._converged(self.model.slope, flat=False)
             if not (near and self.stopping.thresholds.admit(self.iterates.change)):
-                if ending := self.iterates.termination(self.builder.typical, path.newton.decrease):
-                    return self._verdict(*(self._audit_derivatives() or ending))
-                if self._take_step(path):
+                if verdict := self._terminate(path):
+                    return verdict
+                if self._certify_exact_fit(path) or self._take_step(path):
                     continue
             if self._measure_hessian() or self._leave_saddle():
                 continue
@@ -70,6 +92,62 @@ class Descent:
             if not self._move_to_best():
                 return self._verdict(*diagnosis)
 
+    def _terminate(self, path: Path) -> Verdict | None:
+        end = termination(
+            self.builder, self.iterates, self.model.scales.noise, path.newton.decrease
+        )
+        return end and self._verdict(*(self._audit_derivatives() or end))
+
+    def _approach_open_bound(self, path: Path) -> bool:
+        """Newton's step ends on a bound, or one holds a parameter: see whether F exists there."""
+        model, limits = self.model, self.open_bounds.limits
+        if path.room is None or self.iterates.spent or self.previous is None:
+            return False
+        negligible, x = self.stopping.negligible(model), model.point.x
+        for upper, room in zip((False, True), path.room, strict=True):
+            pressing = (model.gradient < 0) == upper
+            for j in np.flatnonzero(
+                pressing & ((path.newton.change == room) | (room == 0))
+            ).tolist():
+                limit = limits.get((j, upper), x[j] + room[j])
+                if limit is None or (
+                    room[j] == 0 and abs(model.gradient[j] * (x[j] - limit)) <= negligible
+                ):
+                    continue
+                end = self.open_bounds.approach(model.point, j, upper, negligible)
+                if end is not None and end is not model.point:
+                    self._move(end, full=False)
+                    return True
+        return False
+
+    def _certify_exact_fit(self, path: Path) -> bool:
+        """Where F vanishes, try the model early: its Hessian then serves the last steps."""
+        if self.certificate or not nearly_exact(self.model, path):
+            return False
+        if self._measure_hessian():
+            return True
+        evidence = inspect(self.gate, self.model, path.newton.decrease)
+        sound = evidence.violation is None and self.model.frame.downhill is None
+        self.certificate = (
+            path.newton.decrease,
+            len(self.iterates.points) if sound else -CHORD_STEPS,
+        )
+        return False
+
+    @property
+    def _within_certificate(self) -> bool:
+        iteration = len(self.iterates.points)
+        return self.certificate is not None and iteration <= self.certificate[1] + CHORD_STEPS
+
+    def _certified(self, path: Path) -> bool:
+        return (
+            self.certificate is not None
+            and self._within_certificate
+            and self.stopping.contracted(self.model, path, self.certificate[0])
+            and self.stopping.thresholds.admit(self.iterates.change)
+            and not self._bettered(2 * path.newton.decrease)
+        )
+
     def _measure_hessian(self) -> bool:
         """No verdict rests on quasi-Newton updates."""
         if updated := self.model.age > 0:
@@ -80,15 +158,16 @@ class Descent:
         flat, decrease = at_flat_zero(self.model, path), path.newton.decrease
         self.evidence = inspect(self.gate, self.model, decrease * near, flat_zero=flat)
         if near and self.evidence.violation is None and not self._bettered(2 * decrease):
-            return self._converged(flat)
+            return self._converged(self.evidence.slope, flat)
         return None
 
     def _audit_derivatives(self) -> tuple[Ending, Mask] | None:
         """At each new sign of trouble, suspect the user's derivatives first."""
         if self.audited is self.model.point:
             return None
+        start = () if self.audited else self.iterates.points[:1]
         self.audited = self.model.point
-        return wrong_derivatives(self.builder, (self.model.point, self.iterates.points[0]))
+        return wrong_derivatives(self.builder, (self.model.point, *start))
 
     def _repair_model(self) -> bool:
         self.repairs = self.repairs or self._repairs()
@@ -112,16 +191,30 @@ class Descent:
             return False
         model = self.model
         accelerate = geodesic_acceleration(self.previous, model, path)
-        found = search(self.gate, model.point, path, self.trust, model.scales.noise, accelerate)
+        price = 1 if self.gate.has_jac else len(model.axes) + 1
+        noise, measured = model.scales.noise, model.age == 0
+        found = Search(
+            self.gate, model.point, path, self.trust, noise, accelerate, price, measured
+        ).run()
         if found is None:
             self.iterates.change = Change(0.0, 0.0)
             return False
         point, self.trust = found
         self.builder.short = min(SHORT, WITHIN_REACH * self.trust.reach)
-        size, gain = len(point.x), model.point.value - point.value
-        closing = gain < CLOSING * self.iterates.change.gain and model.age < size
-        self._move(point, full=size <= SMALL or (model.age + 1 >= size / 2 and not closing))
+        self._move(point, full=self._hessian_due(model.point.value - point.value))
         return True
+
+    def _hessian_due(self, gain: float) -> bool:
+        """Once updates have cost as much as a Hessian would, unless they are closing in."""
+        age, size = self.model.age, len(self.model.axes)
+        if self._within_certificate:
+            return False
+        if (self.gate.has_jac and size <= SMALL) or (
+            age and gain <= self.stopping.negligible(self.model)
+        ):
+            return True
+        closing = gain < CLOSING * self.iterates.change.gain and age < size
+        return age + 1 >= size / 2 and not closing
 
     def _leave_saddle(self) -> bool:
         model, scales = self.model, self.model.scales
@@ -194,22 +287,27 @@ class Descent:
             yield builder.from_scratch(self.model.point, first)
             yield from whitened()
 
-    def _converged(self, flat: bool) -> Verdict:
+    def _converged(self, slope: Array, flat: bool) -> Verdict:
         """Take the last Newton step, which the evidence has just made more exact."""
         gate, model = self.gate, self.model
-        path = self._path(self.evidence.slope)
+        path = self._path(slope)
         point, change = model.point, path.newton.change
         if model.held.any():
             bound = np.where(model.gradient > 0, gate.lower, gate.upper)
             change = np.where(model.held, bound - point.x, change)
         point = final_step(gate, self.iterates, point, change, model.scales.noise)
-        axes = model.frame_without(
-            model.held | (point.x == gate.lower) | (point.x == gate.upper)
-        ).axes
+        # A held parameter that could not land on its bound is as near as F allows.
+        for bounds, pressed in ((gate.lower, model.gradient > 0), (gate.upper, model.gradient < 0)):
+            bounds[model.held & pressed] = point.x[model.held & pressed]
+        on_bound = (point.x == gate.lower) | (point.x == gate.upper)
+        # The last step may have been taken on the model's word, while F was lower by rounding.
+        if (gate.best.x == point.x)[on_bound].all():
+            point = gate.best
+        axes = model.frame_without(on_bound).axes
         return Verdict(
             Ending.FLAT_OPTIMUM if flat else Ending.OPTIMUM,
             point,
-            model.gradient_at(point.x) + model.dual @ (self.evidence.slope - model.slope),
+            model.gradient_at(point.x) + model.dual @ (slope - model.slope),
             None if flat else axes.T @ axes,
             rdm=rdm(path),
             change=self.iterates.change,

@@ -1,18 +1,24 @@
 """Choosing a step's length, with values of F alone."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from marqlev.calculus.differences import CLEAR
 from marqlev.calculus.path import ADVANCE, SLACK, TRIALS, Path, Step, moved
 from marqlev.objective.arrays import Array
 from marqlev.objective.gate import Gate, Point
 
-RETREAT = 0.3
-"""The factor on the length after a trial that rises."""
+RETREAT, LEAST_RETREAT = 0.3, 0.1
+"""Factors on the length after a trial that rises: where no parabola fits, and the least."""
 POOR, GOOD, BEYOND = 0.3, 0.7, 1.15
 """Ratios of the real fall to the predicted. A quartic gives 1.2 and an exponential 1.26."""
+FAR_BEYOND = 1.5
+"""The ratio at which a parabola has its vertex at twice the step."""
+DEAR = 8
+"""Where a model takes more calls than this, a nearly exact line search is worth its one or two."""
 
 Acceleration = Callable[[Step], Array | None]
 """A second-order correction to a step, or None if there is no trustworthy one."""
@@ -35,48 +41,91 @@ class TrustRegion:
         )
 
 
-def search(
-    gate: Gate,
-    point: Point,
-    path: Path,
-    trust: TrustRegion,
-    noise: float,
-    accelerate: Acceleration | None = None,
-) -> tuple[Point, TrustRegion] | None:
-    """Raise the damping until F falls, or lower it while F keeps falling. None if nothing falls."""
+@dataclass
+class Search:
+    """Raises the damping until F falls, then adjusts the length for as long as that should pay."""
 
-    def attempt(step: Step) -> Point:
-        correction = accelerate(step) if accelerate and not step.pinned else None
-        return moved(gate, point.x, step.change if correction is None else step.change + correction)
+    gate: Gate
+    point: Point
+    path: Path
+    trust: TrustRegion
+    noise: float
+    accelerate: Acceleration | None
+    price: int
+    """The calls that the next model will take, against which one more trial is weighed."""
+    measured: bool
+    """The model's curvature is F's own, so that a surprise says something of higher terms."""
 
-    step = first = path.within(trust.reach)
-    for _ in range(TRIALS):
-        if (best := attempt(step)).value < point.value:
-            break
-        step = path.within(RETREAT * step.length)
-        if not step.decrease > noise:
+    def run(self) -> tuple[Point, TrustRegion] | None:
+        """The lowest point found and the next trust region, or None if nothing falls."""
+        first = self.path.within(self.trust.reach)
+        if (found := self._backtrack(first)) is None:
             return None
-    else:
+        best, step = found
+        ratio = (self.point.value - best.value) / step.decrease if step.decrease > 0 else 1.0
+        dear, untouched = self.price > DEAR, step is first
+        if dear and untouched and not step.damping and ratio < FAR_BEYOND:
+            best, step = self._interpolate(best, step)
+        elif dear and ratio < POOR:
+            best, step = self._lower(best, step, self.path.within(step.length / ADVANCE))
+        elif untouched and ratio > (
+            GOOD if step.damping else BEYOND if self.measured else FAR_BEYOND
+        ):
+            best, step = self._extrapolate(best, step)
+        return best, self.trust.after(step.length, damped=step.damping > 0)
+
+    def _attempt(self, step: Step) -> Point:
+        correction = self.accelerate(step) if self.accelerate and not step.pinned else None
+        change = step.change if correction is None else step.change + correction
+        return moved(self.gate, self.point.x, change)
+
+    def _lower(self, best: Point, step: Step, other: Step) -> tuple[Point, Step]:
+        trial = self._attempt(other)
+        return (trial, other) if trial.value < best.value else (best, step)
+
+    def _parabola(self, trial: Point, step: Step) -> tuple[float, float]:
+        """Its vertex as a multiple of the step, and what that gains over the trial."""
+        excess = trial.value - self.point.value - step.slope
+        if not (step.slope < 0 < excess < math.inf):
+            return RETREAT, 0.0
+        vertex = -step.slope / 2 / excess
+        return vertex, excess * (vertex - 1) ** 2
+
+    def _backtrack(self, step: Step) -> tuple[Point, Step] | None:
+        for _ in range(TRIALS):
+            if (trial := self._attempt(step)).value < self.point.value:
+                return trial, step
+            step = self.path.within(
+                max(self._parabola(trial, step)[0], LEAST_RETREAT) * step.length
+            )
+            if not step.decrease > self.noise:
+                break
         return None
 
-    ratio = (point.value - best.value) / step.decrease if step.decrease > 0 else 1.0
-    if ratio < POOR:
-        shorter = path.within(step.length / ADVANCE)
-        if (trial := attempt(shorter)).value < best.value:
-            best, step = trial, shorter
-    elif step is first and ratio > (GOOD if step.damping else BEYOND):
-        while 0 < SLACK**2 * step.length < trust.radius:
-            length = min(ADVANCE * step.length, trust.radius / SLACK)
-            if step.damping:
-                longer = path.within(length)
-            else:
-                longer = step._replace(change=step.change * (length / step.length), length=length)
-            if not longer.length > step.length or (trial := attempt(longer)).value >= best.value:
+    def _interpolate(self, best: Point, step: Step) -> tuple[Point, Step]:
+        """Try the vertex, if it promises more for one call than the step gave for each of its."""
+        vertex, gain = self._parabola(best, step)
+        fall = self.point.value - best.value
+        if (
+            gain * self.price > fall > CLEAR * self.noise
+            and vertex * step.length < self.trust.radius
+        ):
+            return self._lower(best, step, step.stretched(vertex))
+        return best, step
+
+    def _extrapolate(self, best: Point, step: Step) -> tuple[Point, Step]:
+        while 0 < SLACK**2 * step.length < self.trust.radius:
+            length = min(ADVANCE * step.length, self.trust.radius / SLACK)
+            longer = (
+                self.path.within(length) if step.damping else step.stretched(length / step.length)
+            )
+            if not longer.length > step.length:
                 break
-            best, step = trial, longer
-            if step is path.newton and point.value - best.value < BEYOND * step.decrease:
+            best, step = self._lower(best, step, longer)
+            as_promised = self.point.value - best.value < BEYOND * step.decrease
+            if step is not longer or (step is self.path.newton and as_promised):
                 break
-    return best, trust.after(step.length, damped=step.damping > 0)
+        return best, step
 
 
 def escape(gate: Gate, point: Point, direction: Array, sizes: Array, noise: float) -> Point | None:

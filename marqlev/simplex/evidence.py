@@ -17,7 +17,7 @@ from marqlev.simplex.chart import TOUCHING, Chart
 from marqlev.simplex.region import Region
 from marqlev.simplex.walk import LEVEL
 from marqlev.verdict.endings import Ending, Thresholds, Verdict
-from marqlev.verdict.iterates import ESCAPE
+from marqlev.verdict.runaway import ESCAPE, unconfined
 
 CONSTRAINED = "constrained"
 """The reason given for an optimum at which a constraint is active."""
@@ -64,7 +64,7 @@ def _onto_zero(gate: Gate, point: Point, reach: Array) -> Point:
 
 def runaways(region: Region, point: Point, first_sizes: Array) -> Mask:
     """Parameters that have grown manyfold, if growing further still would cost nothing."""
-    growth = np.abs(point.x) / first_sizes
+    growth = np.abs(point.x) / first_sizes * unconfined(region.gate, point.x)
     if (escaped := growth > ESCAPE).any() or not (grown := growth > GROWN).any():
         return escaped
     further = region.point(np.where(grown, GROWN * point.x, point.x))

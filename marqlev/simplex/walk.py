@@ -12,7 +12,7 @@ from marqlev.simplex.moves import Simplex, transform
 from marqlev.simplex.region import Region
 from marqlev.simplex.shapes import around
 from marqlev.verdict.endings import Change
-from marqlev.verdict.iterates import ESCAPE
+from marqlev.verdict.runaway import ESCAPE
 
 LEVEL = 1e-12
 """A relative spread of values that counts as none: a hundredth of what evidence disregards."""

@@ -23,6 +23,7 @@ from marqlev.squares.residuals import SquaresGate
 from marqlev.verdict.audit import wrong_derivatives
 from marqlev.verdict.endings import Ending, Thresholds, Verdict
 from marqlev.verdict.iterates import Iterates, final_step
+from marqlev.verdict.runaway import termination
 from marqlev.verdict.stopping import AT_FLAT_ZERO, NOISE_MARGIN, StoppingTest
 
 SLOW, SLOW_STEPS = 1e-6, 4
@@ -82,7 +83,9 @@ class GaussNewton:
 
     def _terminate(self, linear: Linear) -> Verdict | None:
         iterates = self.iterates
-        if not (end := iterates.termination(self.builder.typical, iterates.change.gain)):
+        if not (
+            end := termination(self.builder, iterates, linear.scales.noise, iterates.change.gain)
+        ):
             return None
         ending, suspects = (
             wrong_derivatives(self.builder, (linear.point, iterates.points[0])) or end

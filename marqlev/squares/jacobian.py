@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marqlev.calculus.builder import ZERO_REACH, ModelBuilder
+from marqlev.calculus.builder import ModelBuilder
 from marqlev.calculus.differences import placed
+from marqlev.calculus.scaling import ZERO_REACH
 from marqlev.objective.arrays import EPS, TINY, Array
 from marqlev.objective.gate import Point
 from marqlev.squares.residuals import SquaresGate

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from marqlev.calculus import cross
-from marqlev.calculus.builder import ModelBuilder
 from marqlev.calculus.differences import CLEAR, Differences
+from marqlev.calculus.scaling import Scaling
 from marqlev.objective.arrays import Mask
 from marqlev.objective.gate import Gate, Point
 from marqlev.verdict.endings import Ending
@@ -15,15 +15,15 @@ JAC_ERROR, HESS_ERROR = 1e-3, 0.05
 """Relative errors that differences cannot explain: second differences are the cruder."""
 
 
-def wrong_derivatives(builder: ModelBuilder, points: Sequence[Point]) -> tuple[Ending, Mask] | None:
+def wrong_derivatives(scaling: Scaling, points: Sequence[Point]) -> tuple[Ending, Mask] | None:
     """Compare the user's derivatives with differences, at the end and at the start.
 
     The start is needed because a gradient wrong by a factor is right where it vanishes.
     """
-    gate = builder.gate
+    gate = scaling.gate
     wrong_jac, wrong_hess = np.zeros((2, len(gate.start)), dtype=bool)
     for point in points if gate.has_jac or gate.has_hess else ():
-        referee = ModelBuilder(gate, builder.typical)
+        referee = Scaling(gate, scaling.typical)
         referee.estimate_noise(point)
         differences = referee.coordinatewise(point)
         lengths = differences.axes.diagonal()

@@ -6,22 +6,30 @@ from functools import cached_property
 
 import numpy as np
 
-from marqlev.calculus.builder import NOTABLE, ModelBuilder
+from marqlev.calculus.builder import ModelBuilder
 from marqlev.calculus.differences import CLEAR, SHORT, STRETCH, by_values, placed
 from marqlev.calculus.model import Model
+from marqlev.calculus.scaling import NOTABLE
 from marqlev.objective.arrays import TINY, Array, Mask
 from marqlev.objective.gate import Gate, Point
 from marqlev.verdict.endings import Ending
 from marqlev.verdict.evidence import Evidence, Violation
-from marqlev.verdict.iterates import LEVEL, NOTHING, Iterates
+from marqlev.verdict.iterates import Iterates
+from marqlev.verdict.runaway import LEVEL, runaways
 from marqlev.verdict.stopping import FTOL
 
 MAIN, TRACE = 0.3, 0.01
 """Shares of a direction: enough to make a suspect, and enough if the effect on F is as large."""
 ACROSS_KINK = 1e-6
 """A relative length that reaches over a kink which has stalled the descent."""
-OUTWARD, INWARD = 4.0, 1e-3
-"""Factors on a suspect: two more doublings, and nearly back to zero."""
+NEAR_EDGE, RECEDING = (1e-14, 1e-11, 1e-8, 1e-5, 1.0), 30.0
+"""Relative distances at which to look for the edge of the domain, and the factor for leaving it."""
+UNDIMINISHED = 0.5
+"""Gains that shrink less than this as the edge nears have no limit: a logarithm gives 1."""
+BISECTIONS = 40
+"""Of a step, to tell a jump from a steep descent."""
+EXACT_FIT = 1e-24
+"""The share of its first value at which F is only the rounding of an exact fit."""
 NO_CURVATURE = (Violation.FLAT, Violation.DEGENERATE, Violation.ILL_CONDITIONED)
 MIMICKED_BY_NOISE = (Violation.DEGENERATE, Violation.ILL_CONDITIONED, Violation.NONSTATIONARY)
 
@@ -39,36 +47,45 @@ class Symptoms:
     def suspects(self) -> Mask:
         return _movers(self.model, self.evidence.directions)
 
-    @property
-    def nothing(self) -> float:
-        return NOTHING * abs(self.iterates.points[0].value)
+    def unbounded_at_edge(self) -> Mask | None:
+        gate, scales = self.builder.gate, self.model.scales
+        tests = (_plunges(gate, gate.best, j, scales.noise) for j in range(len(scales.sizes)))
+        return _some(np.fromiter(tests, dtype=bool))
 
-    def grown_for_no_gain(self) -> Mask | None:
-        grown = self.iterates.growing(self.builder.typical, LEVEL)
+    def dropped_to_zero(self) -> Mask | None:
+        """F is exactly zero here, and got there by a jump: every term of a sum has gone."""
+        gate, inside = self.builder.gate, self.model.point
+        outside = next((point for point in self.iterates.points[::-1] if point.value), None)
+        if inside.value or outside is None or self.evidence.violation not in NO_CURVATURE:
+            return None
+        height, crossed = abs(outside.value), np.sign(inside.x) != np.sign(outside.x)
+        for _ in range(BISECTIONS):
+            middle = gate.point((inside.x + outside.x) / 2)
+            inside, outside = (inside, middle) if middle.value else (middle, outside)
+        if abs(outside.value) < max(LEVEL * height, FTOL * self._first_value):
+            return None
+        return crossed if crossed.any() else self.suspects
+
+    def running_away(self) -> Mask | None:
+        flat = self.suspects & (self.evidence.violation in NO_CURVATURE)
+        grown = runaways(self.builder, self.iterates, self.model.scales.noise, LEVEL, flat)
         if (grown & self.suspects).any():
             return grown & self.suspects
-        return _some(grown) if not self.suspects.any() or self.model.point.value == 0 else None
-
-    def underflowed(self) -> Mask | None:
-        """One long step can carry a separated likelihood to zero, leaving no record of growth."""
-        point = self.model.point
-        grown = np.abs(point.x) > 2 * np.abs(self.iterates.points[0].x)
-        vanished = abs(point.value) <= self.nothing and grown.any()
-        return (
-            grown
-            if vanished and _open_outward(self.builder.gate, point, grown, self.nothing)
-            else None
-        )
+        return _some(grown) if not self.suspects.any() or self._exact else None
 
     def hidden_by_noise(self) -> Mask | None:
         """Close to an exact fit, mere rounding can be heavy beside F: that does not count."""
-        noisy = self.model.scales.clear < CLEAR and self.model.scales.noise > self.nothing
+        scales = self.model.scales
+        noisy = scales.clear < CLEAR and scales.noise > EXACT_FIT * self._first_value
         return self.suspects if noisy and self.evidence.violation in MIMICKED_BY_NOISE else None
 
-    def flat_outward_only(self) -> Mask | None:
-        gate, point, noise = self.builder.gate, self.model.point, CLEAR * self.model.scales.noise
-        flat = self.evidence.violation in NO_CURVATURE
-        return self.suspects if flat and _open_outward(gate, point, self.suspects, noise) else None
+    @property
+    def _first_value(self) -> float:
+        return abs(self.iterates.points[0].value)
+
+    @property
+    def _exact(self) -> bool:
+        return abs(self.model.point.value) <= EXACT_FIT * self._first_value
 
     def flat(self) -> Mask | None:
         return self.suspects if self.evidence.violation in NO_CURVATURE else None
@@ -95,12 +112,13 @@ class Symptoms:
 
 
 RULES: tuple[tuple[Callable[[Symptoms], Mask | None], Ending], ...] = (
+    # A fall that is no true descent explains whatever shape is found at its end.
+    (Symptoms.unbounded_at_edge, Ending.UNBOUNDED),
+    (Symptoms.dropped_to_zero, Ending.SKIPPED_NAN),
     # At the far end of a runaway, F is also flat, and its rounding may look like noise.
-    (Symptoms.grown_for_no_gain, Ending.RUNAWAY),
-    (Symptoms.underflowed, Ending.RUNAWAY),
+    (Symptoms.running_away, Ending.RUNAWAY),
     # Under heavy noise, no shape that follows can be believed.
     (Symptoms.hidden_by_noise, Ending.NOISY),
-    (Symptoms.flat_outward_only, Ending.RUNAWAY),
     (Symptoms.flat, Ending.UNIDENTIFIED),
     (Symptoms.undefined, Ending.UNDEFINED_NEARBY),
     # A kink too slight to matter is a level direction.
@@ -121,6 +139,23 @@ def _some(mask: Mask) -> Mask | None:
     return mask if mask.any() else None
 
 
+def _plunges(gate: Gate, point: Point, j: int, noise: float) -> bool:
+    """Whether F ends right beside the point along parameter j, and has no floor on the way."""
+    x, axis = point.x, np.eye(1, len(point.x), j)[0] * point.x[j]
+
+    def value(multiple: float) -> float:
+        return gate.point(x + multiple * axis).value
+
+    # An edge at zero is never near in relative terms, so the last distance is the whole way there.
+    for side, reach in ((1, NEAR_EDGE[:-1]), (-1, NEAR_EDGE)):
+        if value(side * reach[-1]) == np.inf:
+            gap = next((near for near in reach[:-1] if value(side * near) == np.inf), reach[-1])
+            close, middle, far = (value(-side * gap * RECEDING**power) for power in range(3))
+            steady = UNDIMINISHED * (far - middle) < middle - close < np.inf
+            return steady and far > middle and point.value + CLEAR * noise < close
+    return False
+
+
 def _movers(model: Model, directions: Array) -> Mask:
     """The parameters that the directions move, by relative change or by effect on F."""
 
@@ -130,13 +165,3 @@ def _movers(model: Model, directions: Array) -> Mask:
 
     relative, effect = shares(1 / model.scales.sizes), shares(np.sqrt(model.diagonal))
     return np.asarray(((relative > MAIN) | ((relative > TRACE) & (effect > TRACE))).any(axis=0))
-
-
-def _open_outward(gate: Gate, point: Point, suspects: Mask, nothing: float) -> bool:
-    """Whether scaling the suspects up costs nothing, while scaling them down does."""
-    x, value = point
-    scaled = np.array([np.where(suspects, factor * x, x) for factor in (OUTWARD, INWARD)])
-    if (gate.inside(scaled[0]) != scaled[0]).any():
-        return False
-    outward, inward = gate.values(scaled, 2) - value
-    return bool(outward <= nothing < inward)

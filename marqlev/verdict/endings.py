@@ -101,6 +101,17 @@ class Ending(Enum):
         "The objective or its derivatives are NaN or infinite right beside this point, along "
         "{suspects}: give bounds that exclude the undefined region, or reparametrise.",
     )
+    UNBOUNDED = (
+        Status.NON_FINITE,
+        "The objective falls without limit at the edge of its domain (or rises, if it is "
+        "maximised) as {suspects} nears that edge, so there is no optimum here: bound the "
+        "parameter away from the edge, add a penalty, or try another start.",
+    )
+    SKIPPED_NAN = (
+        Status.NON_FINITE,
+        "The objective jumps to exactly zero along {suspects}. The likely cause is a sum that "
+        "skips NaN, as pandas' does: use skipna=False or NumPy arrays, or give bounds.",
+    )
     MAXITER = (
         Status.MAX_ITERATIONS,
         "The limit on iterations came before an optimum: raise maxiter, or go on from this point.",

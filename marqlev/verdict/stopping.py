@@ -14,6 +14,12 @@ AT_ZERO = 1e-20
 """A relative step this small ends a descent to F = 0 at x = 0, where rounding never would."""
 AT_FLAT_ZERO = 1e-10
 """The same where the curvature vanishes too, and each step gains only a fixed share."""
+CLOSE_TO_EXACT, EXACT = 1e-4, 1e-8
+"""Relative steps while F vanishes: H is all but final; one more step gives x every digit."""
+MOST_OF_F = 0.8
+"""A promise above this share of F is that of a square: a cube gives 3/4, and a quartic 2/3."""
+CONTRACTION = 1e-6
+"""The fall in the promised decrease which shows that steps from a certified model converge."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,18 @@ class StoppingTest:
             return True
         small = newton.decrease <= self.negligible(model) or newton.length <= AT_ZERO
         return (small or at_flat_zero(model, path)) and rdm(path) < self.thresholds.epsd
+
+    def contracted(self, model: Model, path: Path, certified: float) -> bool:
+        """Whether an exact fit has arrived, since a certified model promised this decrease."""
+        newton = path.newton
+        exact = newton.decrease <= CONTRACTION * certified and newton.length <= EXACT
+        return self.near(model, path) or (exact and rdm(path) < self.thresholds.epsd)
+
+
+def nearly_exact(model: Model, path: Path) -> bool:
+    """Whether a short step promises all of F, so that no relative gain would end the descent."""
+    newton = path.newton
+    return newton.length <= CLOSE_TO_EXACT and newton.decrease > MOST_OF_F * abs(model.point.value)
 
 
 def at_flat_zero(model: Model, path: Path) -> bool:
