@@ -86,7 +86,7 @@ def test_not_identified(fit, seed):
     assert result.stderr is None
 
 
-@pytest.mark.parametrize("start", [0, 1, -3, 60])
+@pytest.mark.parametrize("start", [0, 1, -3, 10])
 @pytest.mark.parametrize(
     "softplus", [lambda z: np.logaddexp(0, z), lambda z: np.log(1 + np.exp(z))]
 )
@@ -96,6 +96,11 @@ def test_no_finite_optimum(softplus, start):
     assert result.status == "diverging"
     assert result.suspects == ("slope",)
     assert result.nit < 100
+
+
+def test_a_parameter_that_never_moved_is_not_diverging():
+    result = minimize(lambda p: np.log(1 + np.exp(-p[0])), [60.0])
+    assert (result.status, result.x[0]) == ("singular", 60)
 
 
 def test_no_finite_optimum_written_with_cancellation():
