@@ -2,12 +2,12 @@
 
 import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any, Concatenate, Literal, ParamSpec
 
 from marqlev import classic, robust
-from marqlev.fit import result_fields
+from marqlev.fit import fitting, result_fields
 from marqlev.inference.recipe import remembered
 from marqlev.objective import checks
 from marqlev.objective.arrays import Array
@@ -32,6 +32,9 @@ def _optimise(
     jac: Function | None = None,
     hess: Function | None = None,
     terms: bool = False,
+    parts: Collection[Any] | None = None,
+    vectorized: bool = False,
+    catch: checks.Catch = (),
     bounds: Any = None,
     fixed: Selection = (),
     names: Sequence[str] | None = None,
@@ -51,18 +54,29 @@ def _optimise(
 ) -> Result:
     """Find a local {optimum} of `fun(x, *args)`, and check that it is one.
 
+    An exception that ends the fit, Ctrl-C included, has the best point so far as `marqlev_result`.
+
     Parameters
     ----------
     fun
         Returns one number. NaN or infinity means "not here", and is never progress.
     x0
         The start: a sequence, or a dict of names to numbers, in which case `fun` receives a dict.
+        The index of a pandas Series names the results, and `fun` receives an array.
     jac, hess
         The gradient and the Hessian, called like `fun`, over all parameters, fixed ones too.
         They are those of `fun` itself, whatever its sense, as are the result's `fun` and `grad`.
     terms
         `fun` returns a vector, an entry for each independent observation, and the objective is its
         sum. `jac` and `hess` are still those of the sum.
+    parts
+        The data in pieces. `fun(x, part, *args)` is called for each, as are `jac` and `hess`, and
+        the results are added in this order; terms are joined. Workers share out the parts.
+    vectorized
+        `fun` receives S points as the columns of an (m, S) array, or S values under each name, and
+        returns S values, or (n, S) terms. `jac` and `hess` still receive one point.
+    catch
+        Exception types that mean "not here", as NaN does, at any point but the start.
     bounds
         A (lower, upper) pair for each parameter with None for no limit, a dict of names to such
         pairs, or a `scipy.optimize.Bounds`. No call leaves them. A start outside moves inside.
@@ -93,8 +107,10 @@ def _optimise(
         number changes rounding, so it is held the same whatever `workers` is.
     """
     parameters = read_parameters(x0, names=names, bounds=bounds, fixed=fixed)
-    terms = checks.flag("terms", terms)
-    functions = scalar_calls(parameters, args, fun, jac, hess, sign, terms=terms)
+    terms, parts = checks.flag("terms", terms), checks.parts(parts)
+    functions = scalar_calls(
+        parameters, args, fun, jac, hess, sign, terms=terms, parted=bool(parts)
+    )
     if method not in ("robust", "classic"):
         raise ValueError(f"method must be 'robust' or 'classic', not {method!r}")
     unset = classic.THRESHOLD if method == "classic" else math.inf
@@ -104,7 +120,7 @@ def _optimise(
         checks.positive("epsd", epsd),
     )
     maxiter = checks.count("maxiter", maxiter, 0)
-    restarts, seed = checks.count("restarts", restarts, 0), checks.count("seed", seed, 0)
+    restarts, seed = checks.restarts(restarts), checks.count("seed", seed, 0)
     in_rdm = ~parameters.select("rdm_exclude", rdm_exclude)
     if not in_rdm.all() and (method != "classic" or not in_rdm.any()):
         raise ValueError("rdm_exclude needs method='classic', and must leave a parameter in")
@@ -117,17 +133,18 @@ def _optimise(
             return classic.run(gate, journal, x, maxiter, thresholds, in_rdm)
         return robust.run(gate, journal, x, maxiter, thresholds, patient=patient)
 
-    with (
-        Gate.open(
-            functions,
-            parameters,
-            workers=workers,
-            maxfev=maxfev,
-            blas_threads=blas_threads,
-            terms=terms,
-        ) as gate,
-        journal.showing(),
-    ):
+    with fitting(
+        journal,
+        functions,
+        Gate,
+        workers=workers,
+        maxfev=maxfev,
+        blas_threads=blas_threads,
+        terms=terms,
+        vectorized=vectorized,
+        parts=parts,
+        catch=catch,
+    ) as gate:
         verdict = with_restarts(gate, run, restarts, seed)
     return Result(**result_fields(verdict, gate, journal, thresholds))
 

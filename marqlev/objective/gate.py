@@ -18,6 +18,8 @@ import numpy as np
 
 from marqlev.objective import checks
 from marqlev.objective.arrays import Array
+from marqlev.objective.batches import Assembler, for_workers
+from marqlev.objective.calls import Call
 from marqlev.objective.parameters import Parameters
 from marqlev.workers import Evaluator, open_workers
 
@@ -37,6 +39,25 @@ class Batch(NamedTuple):
 
 class Exhausted(Exception):
     """The next batch would pass the limit on evaluations."""
+
+
+class _Parted(Evaluator):
+    def __init__(self, functions: Any, parts: tuple[Any, ...]) -> None:
+        super().__init__(functions)
+        self.parts = parts
+
+    def map(self, name: str, points: Iterable[Any], size: int) -> Iterator[Any]:
+        function: Any = self.functions[name]
+        return ([function(point, part) for part in self.parts] for point in points)
+
+
+@contextmanager
+def _open_parts(
+    workers: Any, functions: Any, blas_threads: int | None, parts: tuple[Any, ...] | None
+) -> Iterator[Evaluator]:
+    """Parts are evaluated in the calling process."""
+    with open_workers(workers, functions, blas_threads) as evaluator:
+        yield _Parted(functions, parts) if parts else evaluator
 
 
 class Gate:
@@ -61,7 +82,8 @@ class Gate:
         self.maxfev = math.inf if maxfev is None else maxfev
         self.calls: Counter[str] = Counter()
         self.batches: list[Batch] = []
-        self.best = Point(self.start, math.inf)
+        self.best = self.lowest = Point(self.start, math.inf)
+        """The best point of this run, and of the whole fit."""
         self.has_terms = terms
         """`fun` returns a vector, and the objective is its sum."""
         self.first_terms = self.best_terms = self.latest_terms = np.empty(0)
@@ -71,13 +93,16 @@ class Gate:
     @contextmanager
     def open(
         cls,
-        functions: Mapping[str, Callable[[Array], Any]],
+        functions: Mapping[str, Call],
         parameters: Parameters,
         *,
         workers: Any = 1,
         maxfev: int | None = None,
         blas_threads: int | None = 1,
         terms: bool = False,
+        vectorized: bool = False,
+        parts: tuple[Any, ...] | None = None,
+        catch: checks.Catch = (),
     ) -> Iterator[Self]:
         """A gate with its workers running.
 
@@ -87,10 +112,17 @@ class Gate:
         same = {k: v for k, v in locals().items() if k not in ("cls", "workers", "maxfev")}
         if maxfev is not None:
             maxfev = checks.count("maxfev", maxfev, 1)
+        vectorized, errors = checks.flag("vectorized", vectorized), checks.catch(catch)
         # Its BLAS must be loaded before the threads are limited.
         import scipy.linalg  # noqa: F401
 
-        with open_workers(workers, functions, blas_threads) as evaluator, np.errstate(all="ignore"):
+        sent = for_workers(functions, vectorized, errors)
+        with (
+            _open_parts(workers, sent, blas_threads, parts) as evaluator,
+            np.errstate(all="ignore"),
+        ):
+            if vectorized or errors or parts:
+                evaluator = Assembler(evaluator, functions, vectorized, bool(parts))
             gate = cls(evaluator, functions, parameters, maxfev, terms)
             gate.reopen = partial(cls.open, **same)
             yield gate
@@ -140,6 +172,8 @@ class Gate:
             return math.inf
         if value < self.best.value:
             self.best, self.best_terms = Point(x.copy(), value), self.latest_terms
+            if value < self.lowest.value:
+                self.lowest = self.best
         return float(value)
 
     def _total(self, terms: Array) -> float:

@@ -34,16 +34,19 @@ class Parameters:
         return bool(((self.lower > -np.inf) | (self.upper < np.inf))[self.free].any())
 
     def expand(self, x: Array) -> Array:
-        """A new vector of all parameters, from the free ones."""
-        if len(x) == len(self.start):
+        """A new vector of all parameters, from the free ones; or a row for each row of x."""
+        if x.shape[-1] == len(self.start):
             return x.copy()
-        full = self.start.copy()
-        full[self.free] = x
+        full = self.start.copy() if x.ndim == 1 else np.tile(self.start, (len(x), 1))
+        full[..., self.free] = x
         return full
 
     def argument(self, x: Array) -> Array | dict[str, float]:
-        """What the user's function receives: its own copy, which it may overwrite."""
-        full = self.expand(x)
+        """What the user's function receives: its own copy, which it may overwrite.
+
+        Several points, the rows of x, become its columns.
+        """
+        full = self.expand(x) if x.ndim == 1 else np.ascontiguousarray(self.expand(x).T)
         # NumPy's floats overflow to infinity, which means "not here"; Python's would raise.
         return dict(zip(self.names, full, strict=True)) if self.as_dict else full
 
@@ -80,12 +83,16 @@ def read_parameters(
                 f"names must be left out when {argument} is a dict: its keys name them"
             )
         names, x0 = tuple(x0), list(x0.values())
+    elif names is None:
+        names = labels_of(x0)
+    if isinstance(x0, Sequence):
+        checks.limit("parameters", len(x0))
     start = np.atleast_1d(checks.reals(argument, x0))
     if start.ndim != 1:
         raise ValueError(f"{argument} must hold one number a parameter, not shape {start.shape}")
     if start.size == 0:
         raise ValueError(f"{argument} is empty: there must be at least one parameter")
-    labels = _names(names, start.size)
+    labels = _names(names, checks.limit("parameters", start.size))
     lower, upper = _bounds(bounds, labels, bounds_by_side)
     for name, value, low, high in zip(labels, start, lower, upper, strict=True):
         if not np.isfinite(value):
@@ -99,6 +106,15 @@ def read_parameters(
     return Parameters(
         labels, start.clip(lower, upper), lower, upper, ~held & (lower < upper), as_dict
     )
+
+
+def labels_of(x0: Any) -> tuple[str, ...] | None:
+    """The index of a pandas Series, if it can name the parameters."""
+    index = getattr(x0, "index", None)
+    if not isinstance(index, Iterable) or not all(isinstance(label, str) for label in index):
+        return None
+    labels = tuple(index)
+    return labels if len(set(labels)) == len(labels) else None
 
 
 def _names(names: Sequence[str] | None, size: int) -> tuple[str, ...]:

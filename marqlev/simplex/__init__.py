@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from marqlev.fit import result_fields
+from marqlev.fit import fitting, result_fields
 from marqlev.inference.recipe import remembered
 from marqlev.objective import checks
 from marqlev.objective.arrays import Array
 from marqlev.objective.calls import Function, scalar_calls
-from marqlev.objective.gate import Exhausted, Gate
+from marqlev.objective.gate import Exhausted, Gate, Point
 from marqlev.objective.journal import Callback, Journal
 from marqlev.objective.parameters import Parameters, Selection, Start, read_parameters
 from marqlev.result import Result
@@ -67,6 +67,7 @@ def nelder_mead(
     fixed: Selection = (),
     names: Sequence[str] | None = None,
     options: SimplexOptions | None = None,
+    catch: checks.Catch = (),
     workers: Any = 1,
     seed: int = 0,
     maxiter: int | None = None,
@@ -110,12 +111,22 @@ def nelder_mead(
     rng = np.random.default_rng(seed)
     journal = Journal(parameters, callback=callback, progress=progress)
 
-    with (
-        Gate.open(
-            functions, parameters, workers=workers, maxfev=maxfev, blas_threads=blas_threads
-        ) as gate,
-        journal.showing(),
-    ):
+    search: Search | None = None
+
+    def best(gate: Gate) -> Point:
+        """Under a penalty, the lowest value of all may be one that breaks a constraint."""
+        return gate.lowest if search is None else search.best()
+
+    with fitting(
+        journal,
+        functions,
+        Gate,
+        best,
+        workers=workers,
+        maxfev=maxfev,
+        blas_threads=blas_threads,
+        catch=catch,
+    ) as gate:
         search = Search(Region(gate, conditions, options, scale), journal, moves, rng)
         if vertices is not None:
             _check_count(vertices, search.region)

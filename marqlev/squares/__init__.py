@@ -3,18 +3,18 @@
 The method imports `verdict` and the layers beneath it, and `robust` through its entry point.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from marqlev.calculus.linalg import svd
-from marqlev.fit import result_fields
+from marqlev.fit import fitting, result_fields
 from marqlev.inference.recipe import remembered
 from marqlev.objective import checks
 from marqlev.objective.arrays import Array, Mask
-from marqlev.objective.calls import Function, extra_arguments
+from marqlev.objective.calls import Call, Function, extra_arguments
 from marqlev.objective.gate import Point
 from marqlev.objective.journal import Callback, Journal
 from marqlev.objective.parameters import Parameters, Selection, Start, listed, read_parameters
@@ -37,6 +37,8 @@ def least_squares(
     args: Any = (),
     *,
     jac: Function | None = None,
+    vectorized: bool = False,
+    catch: checks.Catch = (),
     bounds: Any = None,
     fixed: Selection = (),
     names: Sequence[str] | None = None,
@@ -67,6 +69,8 @@ def least_squares(
         ones count twice: the result holds their real parts, and then their imaginary parts.
     jac
         Its Jacobian: a row for each residual and a column for each parameter, or a dict of columns.
+    vectorized
+        `residuals` receives S points as columns, and returns shape (n, S). `jac` receives one.
     bounds
         `(lower, upper)`, each a number or a sequence; a dict of names to pairs; or a `Bounds`.
     sigma, absolute_sigma
@@ -88,7 +92,7 @@ def least_squares(
     checks.function("jac", jac, optional=True)
     shared = extra_arguments(args), parameters
     spread = read_sigma(sigma)
-    functions: dict[str, Callable[[Array], Any]] = {"fun": Residuals(residuals, *shared)}
+    functions: dict[str, Call] = {"fun": Residuals(residuals, *shared)}
     if jac is not None:
         functions["jac"] = Jacobian(jac, *shared)
     options = Options(
@@ -99,7 +103,7 @@ def least_squares(
         None if x_scale is None else _read_scale(x_scale, parameters),
     )
     maxiter = checks.count("maxiter", maxiter, 0)
-    restarts, seed = checks.count("restarts", restarts, 0), checks.count("seed", seed, 0)
+    restarts, seed = checks.restarts(restarts), checks.count("seed", seed, 0)
     journal = Journal(parameters, callback=callback, progress=progress)
     starts: list[Point] = []
 
@@ -111,12 +115,16 @@ def least_squares(
         iterates = Iterates(starts[-1], maxiter, record, patient=patient)
         return needless(starts[-1]) or GaussNewton(gate, iterates, options).run()
 
-    with (
-        SquaresGate.open(
-            functions, parameters, workers=workers, maxfev=maxfev, blas_threads=blas_threads
-        ) as gate,
-        journal.showing(),
-    ):
+    with fitting(
+        journal,
+        functions,
+        SquaresGate,
+        workers=workers,
+        maxfev=maxfev,
+        blas_threads=blas_threads,
+        vectorized=vectorized,
+        catch=catch,
+    ) as gate:
         gate.sigma = spread
         verdict = with_restarts(gate, run, restarts, seed)
         vector = gate.recall(verdict.point)

@@ -12,8 +12,8 @@ from marqlev.squares.observations import Numbers, Observations, numbers
 
 
 class Residuals(Call):
-    def __call__(self, x: Array) -> Numbers:
-        residuals = numbers("what residuals returns", self.raw(x))
+    def read(self, raw: Any) -> Numbers:
+        residuals = numbers("what residuals returns", raw)
         if residuals.ndim != 1:
             if residuals.squeeze().ndim > 1:
                 raise ValueError(
@@ -25,10 +25,17 @@ class Residuals(Call):
             raise ValueError("residuals returned an empty vector: there is nothing to fit")
         return residuals
 
+    def undefined(self, count: int) -> Numbers:
+        """Masked, since whatever the first call masked must stay so."""
+        return np.ma.array(np.full(count, np.nan), mask=True)
+
 
 class Jacobian(Call):
-    def __call__(self, x: Array) -> Numbers:
-        raw, free = self.raw(x), self.parameters.free
+    def undefined(self, count: int) -> Array:
+        return np.full((count, self.parameters.free.sum()), np.nan)
+
+    def read(self, raw: Any) -> Numbers:
+        free = self.parameters.free
         if isinstance(raw, Mapping):
             raw = np.column_stack(np.broadcast_arrays(*self.in_order(raw)))
         jacobian = numbers("what jac returns", raw.toarray() if hasattr(raw, "toarray") else raw)
