@@ -19,8 +19,9 @@ from runners.command import terminal
 from runners.errors import Refusal
 from runners.store import database as store
 from runners.store.provenance import differences
-from runners.studies import CASE, tabulate
+from runners.studies import tabulate
 
+CASE = ["suite", "problem", "variant", "replicate"]
 JOB = [*CASE, "workers", "solver"]
 MERIT = {"solved": 5, "near": 4, "local": 3, "failed": 2, "skipped": 2}
 MERIT |= {"timeout": 1, "error": 1, "false": 0}

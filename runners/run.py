@@ -15,6 +15,7 @@ import suites
 from runners.command import terminal
 from runners.errors import Refusal
 from runners.execution import cluster
+from runners.execution.design import planned
 from runners.execution.dispatch import Dispatcher
 from runners.execution.jobs import Job, jobs_of
 from runners.publish import publish
@@ -88,8 +89,9 @@ def run(request: Request) -> None:
 def _begin(results: Store, session: Mapping[str, Any], agenda: _Agenda) -> list[Job]:
     """Record the session, if it has anything to add, and give the jobs that have no row yet."""
     results.check(session, agenda.suites, agenda.solvers)
-    finished = {suite.name: results.finished(suite.name) for suite in agenda.suites}
-    jobs = [job for job in agenda.jobs if job.key not in finished[job.suite]]
+    jobs = list(results.missing(agenda.jobs))
+    for sentence in results.warnings:
+        terminal.warn(sentence)
     if jobs or not set(agenda.suites) <= set(results.suites()):
         for last in results.sessions()[-1:]:
             if changes := differences(last["machine"], session["machine"]):
@@ -127,7 +129,7 @@ def _agenda(
 ) -> _Agenda:
     agenda = _Agenda([], [], [])
     for suite in chosen:
-        plan = suite.plan(replace(request.settings, cores=cores))
+        plan = planned(suite, replace(request.settings, cores=cores))
         jobs = list(jobs_of(suite, plan, request.settings.seed, request.solvers))
         facts = to_json(dict(plan.facts))
         cases = to_json([(c.problem, c.variant, c.replicate, c.workers) for c in plan.cases])

@@ -12,6 +12,13 @@ class Declined(Exception):
     """The solver does not apply to this problem. The row is `skipped`, with this reason."""
 
 
+class BudgetSpent(BaseException):
+    """Raised by every call beyond the budget. Whatever the solver does next, it has been stopped.
+
+    It is no `Exception`, so that it passes through a solver that retries after an error.
+    """
+
+
 @dataclass(frozen=True)
 class Allowance:
     """What a job grants its solver besides the problem."""
@@ -21,7 +28,7 @@ class Allowance:
     detailed: bool = False
     """The job is timed alone or on several workers, so a record of its batches is worth storing."""
     budget: int | None = None
-    """The calls after which the harness stops the solver."""
+    """The calls, of values and of derivatives together, after which the harness stops it."""
 
 
 @dataclass(frozen=True)

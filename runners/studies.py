@@ -1,64 +1,77 @@
 """From rows to the `Study` that a report reads."""
 
 import json
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from itertools import islice
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from reports.study import Study
+from reports.study import History, Study
+from runners.execution.design import planned
 from runners.execution.jobs import jobs_of, run_job
-from runners.scoring.outcomes import closeness
+from runners.scoring.references import settle
 from runners.solvers import available
 from runners.store.rows import Row, to_json
-from suites.case import Settings, Suite, Tolerance
+from suites.case import Settings, Suite
 
-CASE = ["suite", "problem", "variant", "replicate"]
-"""The rows that agree in these share a reference, whatever their solver and workers."""
+BATCH = 10_000
+"""Rows that are held as Python's own objects at one time."""
 
-_TYPES = {
-    **dict.fromkeys(("replicate", "workers", "seed", "nfev", "njev", "parameters"), int),
-    **dict.fromkeys(("fun", "minimum", "nit", "seconds"), float),
+_NUMBERS = {
+    **dict.fromkeys(("replicate", "instance", "workers", "seed", "nfev", "njev"), int),
+    **dict.fromkeys(("fun", "minimum", "nit", "seconds", "fun0", "budget", "optimum"), float),
+    "parameters": int,
+    "noise": float,
     "success": bool,
+    "attained": bool,
 }
+_READERS: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys(("x0", "x", "stderr", "details"), json.loads),
+    "history": lambda packed: packed and History(packed),
+}
+_TEXTS = (
+    *("suite", "problem", "variant", "solver", "outcome", "reason", "status", "reference"),
+    *("problem_digest", "solver_digest"),
+)
 
 
 def tabulate(rows: Iterable[Sequence[Any]]) -> pd.DataFrame:
     """The rows as `Study.rows` describes them, in the order given, with every outcome settled."""
-    frame = pd.DataFrame(list(rows), columns=Row._fields, dtype=object).astype(_TYPES)
-    # A job that hung or crashed could not report what its case is like.
-    frame[["parameters", "minimum"]] = frame.groupby(CASE)[["parameters", "minimum"]].transform(
-        "max"
-    )
-    waiting = frame["pending"].notna()
-    if waiting.any():
-        best = frame[waiting].groupby(CASE)["fun"].min().rename("best")
-        frame["minimum"] = frame["minimum"].fillna(frame[CASE].join(best, on=CASE)["best"])
-        open_rows = frame.loc[waiting, ["fun", "minimum", "pending"]].itertuples(index=False)
-        frame.loc[waiting, "outcome"] = [_settled(*row) for row in open_rows]
-    for column in ("x0", "x", "stderr", "details"):
-        frame[column] = pd.Series(map(json.loads, frame[column]), frame.index, dtype=object)
-    texts = ("suite", "problem", "variant", "solver", "outcome", "reason", "status")
-    return frame.drop(columns=["position", "pending"]).astype(dict.fromkeys(texts, str))
+    pieces, rows = defaultdict(list), iter(rows)
+    while True:
+        batch = list(islice(rows, BATCH))
+        for place, name in enumerate(Row._fields):
+            pieces[name].append(_column(name, [row[place] for row in batch]))
+        if len(batch) < BATCH:
+            break
+    del pieces["position"]
+    frame = pd.DataFrame()
+    for name in list(pieces):
+        column = np.concatenate(pieces.pop(name))
+        frame[name] = pd.Series(column, dtype=column.dtype, copy=False)
+    settle(frame)
+    del frame["pending"], frame["optimum"]
+    for name in _TEXTS:
+        frame[name] = frame[name].astype(str)
+    return frame
 
 
-def _settled(value: float, best: float, pending: str) -> str:
-    solved, near, otherwise = _rule(pending)
-    return closeness(value, best, solved, near) or otherwise
-
-
-@lru_cache(maxsize=64)
-def _rule(pending: str) -> tuple[Tolerance | None, Tolerance, str]:
-    rule = json.loads(pending)
-    solved = rule["solved"] and Tolerance(**rule["solved"])
-    return solved, Tolerance(**rule["near"]), rule["otherwise"]
+def _column(name: str, values: list[Any]) -> np.ndarray:
+    """Equal entries share one object, which is what lets a million rows fit in memory."""
+    if name in _NUMBERS:
+        return np.array(values, dtype=_NUMBERS[name])
+    read = cache(_READERS.get(name, lambda text: text))
+    return np.fromiter(map(read, values), object, len(values))
 
 
 def run_here(suite: Suite, settings: Settings, solvers: Sequence[str] = ()) -> Study:
     """Run a suite in this process, with no Ray, store or timeout: for tests and benchmarks."""
-    plan = suite.plan(settings)
+    plan = planned(suite, settings)
     known = available()
     with threadpool_limits(1):
         rows = [run_job(job) for job in jobs_of(suite, plan, settings.seed, solvers)]

@@ -6,10 +6,11 @@ by. Solvers never see the truth.
 """
 
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Facts = Mapping[str, Any]
 """Plain values that survive JSON: numbers, text, lists and dicts."""
+Budget = int | str
+"""Calls for one job: a number, or text such as "500n", which is 500 for each parameter."""
 
 COMPLEX_STEP = 1e-30
 """For exact derivatives. Nothing is subtracted, so it can be too small to truncate anything."""
@@ -37,6 +40,13 @@ class Settings:
     data: Path | None = None
     cores: int = 1
     """The most cores that one job can have."""
+    starts: int | None = None
+    """For each case: its own, then seeded ones. The harness applies this and the next three."""
+    noise: float | None = None
+    """The relative standard deviation of the noise in all that a solver sees."""
+    budget: Budget | None = None
+    tolerance: float | None = None
+    """The relative gap within which an answer is solved."""
 
 
 def stream(seed: int, *labels: str | int) -> np.random.Generator:
@@ -86,11 +96,20 @@ class Tolerance:
 
     relative: float = 0.0
     absolute: float = 0.0
+    at_zero: float = 0.0
+    """Added for a minimum of zero, where a relative gap means nothing."""
+
+    def gap(self, minimum: float) -> float:
+        zero = abs(minimum) <= min(self.at_zero, ZERO)
+        return self.relative * abs(minimum) + self.absolute + (self.at_zero if zero else 0.0)
 
     def admits(self, value: float, minimum: float) -> bool:
-        return value - minimum <= self.relative * abs(minimum) + self.absolute
+        return value - minimum <= self.gap(minimum)
 
 
+ZERO = 1e-10
+"""A minimum no larger than this is taken for zero."""
+SOLVED = Tolerance(relative=1e-6, at_zero=ZERO)
 NEAR = Tolerance(relative=1e-3, absolute=1e-6)
 NEAR_LOG_LIKELIHOOD = Tolerance(absolute=0.01)
 
@@ -102,7 +121,7 @@ class Truth:
     fun: Callable[[Array], float]
     """The objective without noise and in its original units."""
     minimum: float | None
-    """None makes the best value that any solver reached the reference."""
+    """None makes the lowest optimum that the scorer can confirm the reference."""
     gradient: Callable[[Array], Array] | None = None
     """The exact gradient of `fun`, with which another local minimum is recognised."""
     to_original: Callable[[Array], Array] | None = None
@@ -114,6 +133,12 @@ class Truth:
     """False where `minimum` is only approached at infinity, so that every claim is false."""
     measure: Callable[[Array, Array | None], Facts] | None = None
     """Further figures for the row's `details`, from the solver's own estimates and SEs."""
+    feasible: float = 1e-6
+    """The largest violation of a general constraint that an answer may have."""
+    noisy: bool = False
+    """The problem's values may rank two points otherwise than `fun` does."""
+    vouched: bool = True
+    """False for a user's problem: `fun` may be noisy, and have local minima but no `gradient`."""
 
 
 @dataclass(frozen=True)
@@ -130,6 +155,46 @@ class Case:
     """Which of the suite's own solvers run this case; None for all."""
     alone: bool = False
     """The job is timed, so nothing runs beside it, and such jobs run in the plan's order."""
+    instance: int | None = None
+    """Replicates that agree in this differ only in start and seed. None: no other is the same."""
+    budget: Budget | None = None
+    """None takes the suite's."""
+    noise: float = 0.0
+    """The relative standard deviation of the noise that the harness adds."""
+    digest: str = ""
+    """A fingerprint of the problem's own code and data."""
+
+
+@dataclass(frozen=True)
+class Cases(Sequence[Case]):
+    """Cases that are made when asked for, so that a million of them take no room."""
+
+    size: int
+    make: Callable[[int], Case]
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __iter__(self) -> Iterator[Case]:
+        return map(self.make, range(self.size))
+
+    @overload
+    def __getitem__(self, index: int) -> Case: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Case]: ...
+    def __getitem__(self, index: int | slice) -> Case | list[Case]:
+        chosen = range(self.size)[index]
+        return self.make(chosen) if isinstance(chosen, int) else list(map(self.make, chosen))
+
+    def __add__(self, later: Sequence[Case]) -> "Cases":
+        return Cases(self.size + len(later), partial(_joined, self, later))
+
+    def __radd__(self, earlier: Sequence[Case]) -> "Cases":
+        return Cases(len(earlier) + self.size, partial(_joined, earlier, self))
+
+
+def _joined(first: Sequence[Case], second: Sequence[Case], index: int) -> Case:
+    return first[index] if index < len(first) else second[index - len(first)]
 
 
 @dataclass(frozen=True)
@@ -151,3 +216,7 @@ class Suite:
     """Those that run unless `--solvers` names others."""
     plan: Callable[[Settings], Plan]
     """Reads and checks all data, raising `InputError`, and fits nothing."""
+    budget: Budget = "5000n"
+    """The same for all its solvers, unless the run states another."""
+    fixed: tuple[str, ...] = ()
+    """Which of `starts`, `noise`, `budget` and `tolerance` cannot apply to it."""

@@ -73,4 +73,4 @@ def plan(settings: Settings) -> Plan:
     )
 
 
-SUITE = Suite("wild", "Global search on the wild function", DETERMINISTIC + RANDOM, plan)
+SUITE = Suite("wild", "Global search on the wild function", DETERMINISTIC + RANDOM, plan, BUDGET)

@@ -1,107 +1,348 @@
-"""Count a solver's calls, in whichever process it makes them.
+"""The gate between a solver and its problem, in whichever process or thread it calls from.
 
-At home a count is an item of a list. A counted function that is pickled or forked into another
-process counts there in a small memory-mapped file, one for each process, so that no call takes a
-lock or makes a system call, and a worker that is killed loses nothing.
+Every call takes the next number, is refused if that is beyond the budget, and leaves its point
+and value for the job's `Path`. At home the numbers come from a counter and the calls go in a
+list. Once a counted function is pickled or forked into another process, all processes use a
+ledger of two files instead. Appending to a file is atomic, so no process waits for another, and
+one that is killed loses nothing.
 """
 
-import mmap
+import itertools
+import math
 import os
 import shutil
+import struct
 import tempfile
-from collections.abc import Callable
+import threading
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import lru_cache
-from pathlib import Path
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, NoReturn
 from weakref import WeakSet
 
 import numpy as np
 
-from suites.case import Problem
+from runners.scoring.path import UNVALUED, Call, Path
+from runners.solver import BudgetSpent
+from suites.case import Array, Parts, Problem
 
-VALUES, DERIVATIVES = 0, 1
-_KINDS = {
-    "fun": VALUES,
-    "residuals": VALUES,
-    "jac": DERIVATIVES,
-    "residual_jac": DERIVATIVES,
-    "em_step": DERIVATIVES,
-}
+BATCH = 1024
+"""Calls that wait in the list before the path takes them."""
+WHOLE = -1
+"""In place of a piece's index, for a call of the whole objective."""
+_HEAD = struct.Struct("qqddq")
+"""Before each point in the ledger: the call, the piece, both values, and the point's bytes."""
+
+
+class _SpentAbroad(BudgetSpent, Exception):
+    """A pool's worker hands only an `Exception` back to its caller. Any other ends the worker."""
+
+
+class _Ledger:
+    """`calls` has a byte for each call, 1 for a derivative. `points` has a record of each value."""
+
+    def __init__(self, folder: str) -> None:
+        self.folder, self._lock = folder, threading.Lock()
+        over = not os.path.isdir(folder)  # The job has ended, or this is another machine.
+        self._calls, self._points = (
+            open(os.devnull if over else os.path.join(folder, name), "ab", buffering=0)  # noqa: SIM115
+            for name in ("calls", "points")
+        )
+
+    def __del__(self) -> None:
+        self._calls.close()
+        self._points.close()
+
+    def take(self, kinds: bytes) -> int:
+        """The number of the last of these calls, among those of all processes."""
+        with self._lock:
+            self._calls.write(kinds)
+            return self._calls.tell()
+
+    def count(self) -> int:
+        return os.fstat(self._calls.fileno()).st_size
+
+    def write(self, call: Call, piece: int = WHOLE) -> None:
+        number, value, seen, point = call
+        self._points.write(_HEAD.pack(number, piece, value, seen, len(point)) + point)
+
+    def derivatives(self) -> list[int]:
+        kinds = np.fromfile(os.path.join(self.folder, "calls"), dtype=np.uint8)
+        return list(np.flatnonzero(kinds) + 1)
+
+    def records(self) -> Iterator[tuple[Call, int]]:
+        with open(os.path.join(self.folder, "points"), "rb") as file:
+            while len(head := file.read(_HEAD.size)) == _HEAD.size:
+                number, piece, value, seen, size = _HEAD.unpack(head)
+                yield (number, value, seen, file.read(size)), piece
 
 
 class Tally:
-    """The calls of one job."""
+    """The calls of one job. Without a `path`, it is the copy in one of the solver's processes."""
 
-    def __init__(self, folder: str | None = None) -> None:
-        self.folder = folder
-        self.counts: Any = [0, 0] if folder is None else _counts_on_disk(folder)
+    def __init__(self, budget: int, path: Path | None, folder: str | None = None) -> None:
+        self.budget, self.path = budget, path
+        self.refused_at: float | None = None
+        self.overhead = 0.0
+        """The seconds that the path has taken, which are not the solver's."""
+        self.derivatives: list[int] = []
+        self.latest: bytes | None = None
+        """The last point at which a derivative was asked for."""
+        self.number: Callable[[], int] = itertools.count(1).__next__
+        self._waiting: list[Call] = []
+        self._passes: dict[bytes, dict[int, Call]] = {}
+        self._pieces = 0
+        self._held = False
+        self._lock = threading.Lock()
+        self._ledger: _Ledger | None = None
+        if folder is not None:
+            self._join(folder)
         _open.add(self)
 
-    def counted(self, problem: Problem) -> Problem:
-        functions: dict[str, Any] = {
-            name: _Counted(function, self, kind)
-            for name, kind in _KINDS.items()
+    def counted(self, problem: Problem, noise: float = 0.0, seed: int = 0) -> Problem:
+        """The problem as the solver gets it, with seeded noise of relative size `noise`."""
+        blur = partial(_blurred, noise, seed) if noise else None
+        size = np.size(problem.x0)
+        gates: dict[str, Any] = {
+            name: kind(function, self, size, blur)
+            for name, kind in _GATES.items()
             if (function := getattr(problem, name)) is not None
         }
-        return replace(problem, **functions)
+        if noise:  # Either would show the solver the objective without its noise.
+            gates.update(parts=None, em_step=None)
+        elif (parts := problem.parts) is not None:
+            self._pieces = len(parts.pieces)
+            gates["parts"] = Parts(
+                list(enumerate(parts.pieces)),
+                _PieceTerms(parts.terms, self, size),
+                parts.jac and _PieceDerivative(parts.jac, self, size),
+            )
+        return replace(problem, **gates)
+
+    @property
+    def spent(self) -> bool:
+        """Whether the solver has asked for more than its budget, in any process."""
+        ledger = self._ledger
+        return self.refused_at is not None or (ledger is not None and ledger.count() > self.budget)
+
+    def hold(self) -> None:
+        """From now on, a refused call never returns."""
+        self._held = True
+
+    def refuse(self) -> NoReturn:
+        if self._held:
+            threading.Event().wait()
+        self.refused_at = self.refused_at or time.perf_counter()
+        stop = _SpentAbroad if self.path is None else BudgetSpent
+        raise stop(f"the budget of {self.budget} calls is spent")
+
+    def number_derivative(self) -> int:
+        number = self._ledger.take(b"\1") if self._ledger else self.number()
+        if number > self.budget:
+            self.refuse()
+        if self._ledger is None:
+            self.derivatives.append(number)
+        return number
+
+    def note(self, call: Call, piece: int = WHOLE) -> None:
+        if self._ledger is not None:
+            self._ledger.write(call, piece)
+        elif piece != WHOLE:
+            self._assemble(call, piece)
+        else:
+            self._waiting.append(call)
+            if len(self._waiting) >= BATCH:
+                self._hand_over()
 
     def close(self) -> tuple[int, int]:
-        """Calls for values and for derivatives, over all processes."""
+        """Complete the path, and give the calls for values and for derivatives."""
         _open.discard(self)
-        totals = self.counts
-        if self.folder is not None:
-            for file in Path(self.folder).iterdir():
-                if len(counts := np.fromfile(file, dtype=np.int64)):
-                    totals = totals + counts
-            shutil.rmtree(self.folder, ignore_errors=True)
-        return int(totals[VALUES]), int(totals[DERIVATIVES])
+        made = self._ledger.count() if self._ledger else self.number() - 1
+        if (ledger := self._ledger) is not None:
+            if made > self.budget:
+                self.refused_at = self.refused_at or time.perf_counter()
+            self.derivatives = [each for each in ledger.derivatives() if each <= self.budget]
+            for call, piece in ledger.records():
+                if piece == WHOLE:
+                    self._waiting.append(call)
+                else:
+                    self._assemble(call, piece)
+            shutil.rmtree(ledger.folder, ignore_errors=True)
+        self._hand_over()
+        return min(made, self.budget) - len(self.derivatives), len(self.derivatives)
 
-    def shared_folder(self) -> str:
-        if self.folder is None:
-            self.folder = tempfile.mkdtemp(prefix="marqlev-calls-")
-        return self.folder
+    def _assemble(self, call: Call, piece: int) -> None:
+        """A pass has a value once all its pieces have one. It has its first piece's number."""
+        point = call[3]
+        with self._lock:
+            shares = self._passes.setdefault(point, {})
+            shares.setdefault(piece, call)
+            if len(shares) == self._pieces:
+                del self._passes[point]
+                value = sum(shares[index][1] for index in range(self._pieces))
+                self._waiting.append((shares[0][0], value, value, point))
+
+    def _hand_over(self) -> None:
+        with self._lock:
+            began, calls = time.perf_counter(), self._waiting[:]
+            del self._waiting[: len(calls)]
+            if calls and self.path is not None:
+                self.path.extend(calls)
+            self.overhead += time.perf_counter() - began
+
+    def share(self) -> str:
+        """The folder of the ledger, which is opened with the calls so far if there is none yet."""
+        if self._ledger is None:
+            ledger = _Ledger(tempfile.mkdtemp(prefix="marqlev-calls-"))
+            kinds = np.zeros(self.number() - 1, dtype=np.uint8)
+            kinds[np.array(self.derivatives, dtype=int) - 1] = 1
+            ledger.take(kinds.tobytes())
+            self._join(ledger.folder)
+        assert self._ledger is not None
+        return self._ledger.folder
+
+    def emigrate(self) -> None:
+        """After a fork, when an open file's position is still shared with the parent."""
+        self.path = None
+        self._join(self.share())
+
+    def _join(self, folder: str) -> None:
+        self._ledger = _Ledger(folder)
+        self.number = partial(self._ledger.take, b"\0")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _tally_abroad, (self.shared_folder(),)
+        return _tally_abroad, (self.budget, self.share())
 
 
-class _Counted:
-    def __init__(self, function: Callable[..., Any], tally: Tally, kind: int) -> None:
-        self.function, self.tally, self.kind = function, tally, kind
+class _Gate:
+    """A function of the problem. It takes a point, or a batch as the columns of an array."""
 
-    def __call__(self, x: Any) -> Any:
-        self.tally.counts[self.kind] += 1
-        return self.function(x)
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        tally: Tally,
+        size: int,
+        blur: Callable[[int, Any], Any] | None = None,
+    ) -> None:
+        self.function, self.tally, self.size, self.blur = function, tally, size, blur
+
+    def __call__(self, x: Any, *piece: Any) -> Any:
+        point = np.asarray(x)
+        if point.ndim == 2 and len(point) == self.size:
+            return np.stack([self(column.copy(), *piece) for column in point.T], axis=-1)
+        if point.dtype is not _FLOAT:
+            point = point.real.astype(float)
+        return self.one(x, point.tobytes(), *piece)
+
+    one: Callable[..., Any]
+
+
+class _Value(_Gate):
+    total: Callable[[Any], float] = float
+
+    def one(self, x: Any, point: bytes) -> Any:
+        tally = self.tally
+        if (number := tally.number()) > tally.budget:
+            tally.refuse()
+        result = self.function(x)
+        try:
+            value = seen = self.total(result)
+            if self.blur is not None:
+                result = self.blur(number, result)
+                seen = self.total(result)
+        except TypeError:  # A complex step has no value to record.
+            return result
+        tally.note((number, value, seen, point))
+        return result
+
+
+class _Residuals(_Value):
+    @staticmethod
+    def total(residuals: Any) -> float:
+        return float(np.vdot(residuals, residuals).real)
+
+
+class _Terms(_Value):
+    @staticmethod
+    def total(terms: Any) -> float:
+        return float(np.add.reduce(terms, None))
+
+
+class _Derivative(_Gate):
+    def one(self, x: Any, point: bytes) -> Any:
+        number = self.tally.number_derivative()
+        self.tally.latest = point
+        result = self.function(x)
+        return result if self.blur is None else self.blur(number, result)
+
+
+class _Iteration(_Gate):
+    """EM never asks for a value, so its path is that of its iterates."""
+
+    def one(self, x: Any, point: bytes) -> Any:
+        number = self.tally.number_derivative()
+        result = self.function(x)
+        self.tally.latest = np.asarray(result, dtype=float).tobytes()
+        self.tally.note((number, UNVALUED, math.nan, self.tally.latest))
+        return result
+
+
+class _PieceTerms(_Gate):
+    """The first piece takes the number of the whole pass."""
+
+    def one(self, x: Any, point: bytes, piece: tuple[int, Any]) -> Any:
+        tally, (index, data) = self.tally, piece
+        if (number := 0 if index else tally.number()) > tally.budget:
+            tally.refuse()
+        result = self.function(x, data)
+        value = _Terms.total(result)
+        tally.note((number, value, value, point), index)
+        return result
+
+
+class _PieceDerivative(_Gate):
+    def one(self, x: Any, point: bytes, piece: tuple[int, Any]) -> Any:
+        if not piece[0]:
+            self.tally.number_derivative()
+        return self.function(x, piece[1])
+
+
+_FLOAT = np.dtype(float)
+_GATES = {
+    "fun": _Value,
+    "residuals": _Residuals,
+    "terms": _Terms,
+    "jac": _Derivative,
+    "residual_jac": _Derivative,
+    "em_step": _Iteration,
+}
+
+
+def _blurred(noise: float, seed: int, number: int, result: Any) -> Array | float:
+    """Each entry has its own error, which depends on the call's number and not on the solver."""
+    errors = np.random.default_rng([seed, number]).standard_normal(np.shape(result))
+    blurred: Array = result * (1 + noise * errors)
+    return blurred if blurred.ndim else float(blurred)
 
 
 _open: WeakSet[Tally] = WeakSet()
 
 
 @lru_cache(maxsize=4)
-def _tally_abroad(folder: str) -> Tally:
-    """One file for a process, even where the function is sent again with every point."""
-    return Tally(folder)
-
-
-def _counts_on_disk(folder: str) -> Any:
-    try:
-        descriptor, _ = tempfile.mkstemp(dir=folder)
-    except FileNotFoundError:  # The job is over, or this is another machine.
-        return [0, 0]
-    with open(descriptor, "r+b", buffering=0) as file:
-        file.write(bytes(16))
-        return memoryview(mmap.mmap(descriptor, 16)).cast("q")
+def _tally_abroad(budget: int, folder: str) -> Tally:
+    """One for a process, even where the function is sent again with every point."""
+    return Tally(budget, None, folder)
 
 
 def _before_fork() -> None:
     for tally in _open:
-        tally.shared_folder()
+        tally.share()
 
 
 def _after_fork() -> None:
     for tally in _open:
-        tally.counts = _counts_on_disk(tally.shared_folder())
+        tally.emigrate()
 
 
 os.register_at_fork(before=_before_fork, after_in_child=_after_fork)

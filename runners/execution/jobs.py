@@ -1,24 +1,35 @@
 """One job: build the problem, count and time the solver, and score its answer."""
 
 import errno
+import math
 import random
+import threading
 import time
 import warnings
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from runners.errors import described
 from runners.execution.counting import Tally
-from runners.scoring.outcomes import judge
-from runners.solver import Allowance, Answer, Declined, Solver
+from runners.execution.design import calls_allowed, solvers_of
+from runners.scoring.outcomes import judge, rule_text
+from runners.scoring.path import Path
+from runners.solver import Allowance, Answer, BudgetSpent, Declined, Solver
 from runners.solvers import available
+from runners.store.provenance import files_read
 from runners.store.rows import Key, Row, to_json
-from suites.case import Case, Plan, Problem, Suite, Truth
+from suites.case import Budget, Case, Plan, Problem, Suite, Truth
+
+GRACE_SECONDS = 0.5
+"""For a solver to return once its budget is spent. Its row is the same if it does not."""
+STOPPED = "budget"
+"""The status of a job that the harness stopped."""
 
 
 class Job(NamedTuple):
@@ -27,6 +38,9 @@ class Job(NamedTuple):
     case: Case
     solver: str
     run_seed: int = 0
+    budget: Budget = Suite.budget
+    """The suite's. A case may have its own."""
+    solver_digest: str = ""
 
     @property
     def key(self) -> Key:
@@ -41,82 +55,174 @@ class Job(NamedTuple):
         return zlib.crc32(labels.encode()) >> 1
 
     def row(self, **columns: Any) -> Row:
-        return Row(self.suite, *self.key, self.position, self.seed, **columns)
+        case = self.case
+        return Row(
+            *(self.suite, *self.key, self.position, self.seed),
+            instance=case.replicate if case.instance is None else case.instance,
+            problem_digest=case.digest,
+            solver_digest=self.solver_digest,
+            **columns,
+        )
 
 
-def jobs_of(suite: Suite, plan: Plan, seed: int, solvers: Sequence[str] = ()) -> Iterator[Job]:
+def jobs_of(
+    suite: Suite,
+    plan: Plan,
+    seed: int,
+    solvers: Sequence[str] = (),
+    digests: Mapping[str, str] | None = None,
+) -> Iterator[Job]:
     """The jobs of a plan, in its order. Without `solvers`, the suite's own run."""
+    digests = digests or {}
     for position, case in enumerate(plan.cases):
-        own = (name for name in suite.solvers if case.solvers is None or name in case.solvers)
-        for name in solvers or own:
-            yield Job(suite.name, position, case, name, seed)
+        for name in solvers_of(suite, case, solvers):
+            yield Job(suite.name, position, case, name, seed, suite.budget, digests.get(name, ""))
 
 
 def run_job(job: Job, load: Callable[[], Solver] | None = None) -> Row:
     """The job's row, whatever is raised. `load` gives a solver that is not built in."""
-    columns: dict[str, Any] = {}
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    attempt = _Attempt(job)
+    return attempt.row(lambda: attempt.run(load() if load else _built_in(job.solver)))
+
+
+def watch_budgets(abandon: Callable[[Row], None]) -> None:
+    """Start a thread that ends any job whose solver carries on beyond its budget.
+
+    No exception can stop a loop that catches them all. So the thread scores the job, and hands
+    its row to `abandon`, which must end the process.
+    """
+
+    def watch() -> None:
+        while True:
+            spent = [attempt for attempt in list(_solving) if attempt.tally.spent]
+            time.sleep(GRACE_SECONDS if spent else GRACE_SECONDS / 2)
+            for attempt in spent:
+                if attempt.ending.acquire(blocking=False):
+                    attempt.tally.hold()
+                    abandon(attempt.row(partial(attempt.conclude, None)))
+
+    threading.Thread(target=watch, name="marqlev-budgets", daemon=True).start()
+
+
+class _Attempt:
+    """It adds each column as soon as it is known, so that a row in error keeps those before it."""
+
+    problem: Problem
+    truth: Truth
+    path: Path
+    tally: Tally
+    began: float
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.columns: dict[str, Any] = {}
+        self.details: dict[str, Any] = {}
+        self.ending = threading.Lock()
+        """Taken for good by whichever thread ends the job."""
+
+    def row(self, work: Callable[[], None]) -> Row:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            try:
+                work()
+            except Declined as reason:
+                self.columns.update(outcome="skipped", reason=_text(reason))
+            except (Exception, SystemExit, BudgetSpent) as error:
+                if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                    raise  # A full disk says nothing of the solver, and the job must run again.
+                self.columns.update(outcome="error", reason=_text(described(error)))
+        if files := files_read():
+            self.columns["details"] = to_json(self.details | {"files": files})
+        return self.job.row(**self.columns)
+
+    def run(self, solver: Solver) -> None:
+        case, seed = self.job.case, self.job.seed
+        given = self._pose()
+        if given.constraints and not solver.constrained:
+            raise Declined("It takes no general constraints, and this problem has them.")
+        detailed = case.alone or case.workers > 1
+        allowance = Allowance(case.workers, seed, detailed, self.tally.budget)
+        _solving.append(self)
+        self.began = time.perf_counter()
         try:
-            _fill(columns, job, load() if load else _built_in(job.solver))
-        except Declined as reason:
-            columns.update(outcome="skipped", reason=_text(reason))
-        except (Exception, SystemExit) as error:
-            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-                raise  # A full disk says nothing of the solver, and the job must run again.
-            columns.update(outcome="error", reason=_text(f"{type(error).__name__}: {error}"))
-    return job.row(**columns)
+            try:
+                answer: Answer | None = solver.solve(given, allowance)
+            finally:
+                self.ending.acquire()
+                _solving.remove(self)
+        except BaseException as error:
+            # A library may wrap our exception in its own, or fail for want of the value.
+            if isinstance(error, KeyboardInterrupt) or not self.tally.spent:
+                self._count()
+                raise
+            answer = None
+        self.conclude(answer)
 
-
-def _fill(columns: dict[str, Any], job: Job, solver: Solver) -> None:
-    """Add each column as soon as it is known, so that a row in error keeps those before it."""
-    case, seed = job.case, job.seed
-    random.seed(seed)
-    np.random.seed(seed)  # noqa: NPY002 (a user's code may draw from the global generator)
-    problem, truth = case.build()
-    x0 = np.array(problem.x0, dtype=float)
-    columns.update(parameters=x0.size, x0=to_json(x0), minimum=truth.minimum)
-    if case.alone:
-        for function in filter(None, (problem.fun, problem.jac)):
-            function(x0.copy())  # Whatever a first call loads or caches is not the solver's time.
-
-    tally = Tally()
-    given = tally.counted(replace(problem, x0=x0.copy()))
-    allowance = Allowance(case.workers, seed, detailed=case.alone or case.workers > 1)
-    began = time.perf_counter()
-    try:
-        answer = solver.solve(given, allowance)
-    finally:
-        columns["seconds"] = time.perf_counter() - began
-        columns["nfev"], columns["njev"] = tally.close()
-    columns.update(_scored(problem, truth, answer))
-
-
-def _scored(problem: Problem, truth: Truth, answer: Answer) -> dict[str, Any]:
-    x = np.array(answer.x, dtype=float).ravel()
-    if x.size != np.size(problem.x0):
-        raise ValueError(
-            f"the solver returned {x.size} values for {np.size(problem.x0)} parameters"
+    def conclude(self, answer: Answer | None) -> None:
+        calls = self._count()
+        if answer is None or self.tally.spent:
+            if self.tally.latest is not None:
+                self.path.offer(np.frombuffer(self.tally.latest))
+            best = self.problem.x0 if self.path.best is None else self.path.best
+            answer = Answer(best, False, STOPPED)
+        x, size = np.array(answer.x, dtype=float).ravel(), np.size(self.problem.x0)
+        if x.size != size:
+            raise ValueError(f"the solver returned {x.size} values for {size} parameters")
+        verdict = judge(self.problem, self.truth, x, bool(answer.success), self.columns["fun0"])
+        measured = self.truth.measure(x.copy(), answer.stderr) if self.truth.measure else {}
+        if verdict.noise:  # The lowest of its noisy values was only luck.
+            self.path.forget()
+        self.details = {**answer.details, **measured}
+        self.columns.update(
+            outcome=verdict.outcome,
+            success=bool(answer.success),
+            status=_text(answer.status),
+            fun=verdict.fun,
+            nit=None if answer.nit is None else int(answer.nit),
+            x=to_json(x),
+            stderr=to_json(answer.stderr),
+            details=to_json(self.details),
+            pending=rule_text(verdict.rule),
+            optimum=verdict.optimum,
+            noise=verdict.noise,
+            history=self.path.history(self.tally.derivatives, calls, verdict.fun),
         )
-    verdict = judge(problem, truth, x, bool(answer.success))
-    measured = truth.measure(x.copy(), answer.stderr) if truth.measure else {}
-    columns = {
-        "outcome": verdict.outcome,
-        "success": bool(answer.success),
-        "status": _text(answer.status),
-        "fun": verdict.fun,
-        "nit": None if answer.nit is None else int(answer.nit),
-        "x": to_json(x),
-        "stderr": to_json(answer.stderr),
-        "details": to_json({**answer.details, **measured}),
-    }
-    if verdict.provisional:
-        rule = {
-            "solved": truth.solved and asdict(truth.solved),
-            "near": asdict(truth.near),
-            "otherwise": verdict.outcome,
-        }
-        columns.update(outcome=None, pending=to_json(rule))
-    return columns
+        if verdict.outcome == "skipped":
+            self.columns["reason"] = "The function is noisy and has no stated minimum."
+
+    def _pose(self) -> Problem:
+        """Build the case, and give the problem as the solver is to see it."""
+        case, seed = self.job.case, self.job.seed
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002 (a user's code may draw from the global generator)
+        self.problem, self.truth = problem, truth = case.build()
+        x0 = np.array(problem.x0, dtype=float)
+        budget = calls_allowed(self.job.budget if case.budget is None else case.budget, x0.size)
+        self.path = Path(problem, truth)
+        fun0 = self.path.value_at(x0)
+        self.columns.update(
+            parameters=x0.size,
+            x0=to_json(x0),
+            minimum=truth.minimum,
+            attained=truth.attained,
+            budget=budget,
+            fun0=fun0 if math.isfinite(fun0) else math.nan,
+        )
+        if case.alone:
+            for function in filter(None, (problem.fun, problem.jac)):
+                function(x0.copy())  # What a first call loads or caches is not the solver's time.
+        self.tally = Tally(budget, self.path)
+        return self.tally.counted(replace(problem, x0=x0), case.noise, seed)
+
+    def _count(self) -> int:
+        """Stop the clock and the tally, and give the calls of both kinds."""
+        ended = self.tally.refused_at or time.perf_counter()
+        self.columns["seconds"] = max(ended - self.began - self.tally.overhead, 0.0)
+        nfev, njev = self.tally.close()
+        self.columns.update(nfev=nfev, njev=njev)
+        return nfev + njev
+
+
+_solving: list[_Attempt] = []
 
 
 def _text(message: object) -> str:

@@ -8,12 +8,14 @@ import tempfile
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection
 
 from runners.execution.cargo import unpack
-from runners.execution.jobs import Job, run_job, warm_up
-from runners.execution.sandbox import DONE, HALT, READY, ROW, with_disk_advice
+from runners.execution.jobs import Job, run_job, warm_up, watch_budgets
+from runners.execution.sandbox import DONE, HALT, LAST_ROW, READY, ROW, with_disk_advice
 from runners.store.provenance import code_identity, differences
+from runners.store.rows import Row
 from runners.user.solvers import UserSolver
 
 SLICE_SECONDS = 1.0
@@ -33,6 +35,7 @@ def main(descriptor: int) -> None:
     os.chdir(tempfile.tempdir)
     subprocess.Popen(["/bin/sh", "-c", _GUARD, tempfile.tempdir])
     os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
+    watch_budgets(partial(_abandon, connection))
     crates: dict[str, bytes] = {}
     with suppress(EOFError, ConnectionError):
         while True:
@@ -47,6 +50,11 @@ def main(descriptor: int) -> None:
                 connection.send_bytes(HALT + advice.encode(errors="replace"))
             else:
                 connection.send_bytes(DONE)
+
+
+def _abandon(connection: Connection, row: Row) -> None:
+    """The keeper ends this process once it has the row."""
+    connection.send_bytes(LAST_ROW + pickle.dumps(row))
 
 
 def _run(

@@ -1,4 +1,4 @@
-"""Is an answer as good as at a local minimum? Decided with exact gradients, and without marqlev.
+"""Is an answer as good as at a local minimum? Decided without marqlev.
 
 Newton's method runs on from the answer until the value stops falling. That alone also ends on
 plateaus, on saddles and far down a runaway valley, so the end point must then pass a test by
@@ -9,6 +9,9 @@ function values. Along each eigenvector of the Hessian, scaled to a unit diagona
   minimum it rises on both sides or is level on both. If it falls, the point is no minimum. If it
   rises on one side and is level on the other, the minimum lies at infinity.
 
+Without an exact gradient, differences of values stand in for it. Where the function may have
+kinks, at which Newton's method sticks, a simplex search goes on from there.
+
 No threshold has units: each is relative to the value, the curvature or a parameter's size.
 """
 
@@ -17,10 +20,11 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
+from numpy.typing import NDArray
 
-from suites.case import Array, Tolerance
+from runners.scoring.differences import EPS, quadratic
+from suites.case import Array
 
-EPS = float(np.finfo(float).eps)
 DIFFERENCE = EPS ** (1 / 3)
 """The relative step that balances rounding and truncation in a central difference."""
 SOFT = 1e-8
@@ -33,6 +37,10 @@ STRIDES = (1e-3, 1e-2, 0.1, 0.3, 0.6, 0.9, 0.99, 0.9999, 3.0, 30.0, 1e3)
 """How far a valley is followed, in parameter sizes. Plateaus tend to end near a zero, at 1."""
 FAR = 1e4
 """A parameter that has grown this much since the start may be on its way to infinity."""
+SIMPLEX_CALLS = 200
+"""For each parameter, in one simplex search. It is SciPy's own default."""
+SIMPLEX_EDGES = (1e-2, 1e-4, 1e-6)
+"""Of each fresh simplex, in parameter sizes. A collapsed one stalls on a ridge."""
 
 
 class _Side(Enum):
@@ -59,16 +67,54 @@ class _Point:
 @dataclass(frozen=True)
 class Landscape:
     fun: Callable[[Array], float]
-    gradient: Callable[[Array], Array]
+    gradient: Callable[[Array], Array] | None
     start: Array
     """Gives a size to a parameter that is now near zero."""
     lower: Array
     upper: Array
+    negligible: float = 0.0
+    """A change in value that means nothing even at a minimum of zero."""
+    smooth: bool = True
 
-    def has_minimum_near(self, x: Array, value: float, near: Tolerance) -> bool:
-        """Whether polishing `x` ends at a local minimum, to whose value `value` is near."""
-        end = self._descend(x, value, lambda lowest: not near.admits(value, lowest))
-        return end is not None and self._is_minimum(end)
+    def minimum_below(
+        self, x: Array, value: float, too_low: Callable[[float], bool]
+    ) -> float | None:
+        """The value of the local minimum at which polishing `x` ends, unless that is too low."""
+        seen = [value]
+
+        def abandoned(lowest: float) -> bool:
+            seen.append(lowest)
+            return too_low(lowest)
+
+        end = self._descend(x, value, abandoned)
+        if not (self.smooth or too_low(seen[-1]) or (end and self._firm(end).all())):
+            x, value = self._crawl(*((end.x, end.value) if end else (x, value)))
+            if too_low(value):
+                return None
+            end = self._descend(x, value, too_low)
+        return float(end.value) if end is not None and self._is_minimum(end) else None
+
+    def _crawl(self, x: Array, value: float) -> tuple[Array, float]:
+        """The lowest point that Nelder and Mead's method finds, in units of each size."""
+        from scipy.optimize import minimize  # Slow to load, and most runs never get here.
+
+        def moved(z: Array, origin: Array, sizes: Array) -> float:
+            return self.fun(self._inside(origin + sizes * z))
+
+        for edge in SIMPLEX_EDGES:
+            sizes = self._sizes(x)
+            inwards = np.where(x + edge * sizes > self.upper, -edge, edge)
+            options = {
+                "initial_simplex": np.vstack([np.zeros(x.size), np.diag(inwards)]),
+                "maxfev": SIMPLEX_CALLS * x.size,
+                "xatol": 4 * EPS,
+                "fatol": np.inf,
+            }
+            found = minimize(moved, np.zeros(x.size), (x, sizes), "Nelder-Mead", options=options)
+            if not found.fun < value - self._rounding(value):
+                break
+            x, value = self._inside(x + sizes * found.x), float(found.fun)
+        return x, value
 
     def _descend(
         self, x: Array, value: float, too_low: Callable[[float], bool], span: Array | None = None
@@ -95,13 +141,7 @@ class Landscape:
         return None
 
     def _model(self, x: Array, value: float, span: Array | None) -> _Point | None:
-        gradient = np.asarray(self.gradient(x), dtype=float)
-        held = ((x <= self.lower) & (gradient > 0)) | ((x >= self.upper) & (gradient < 0))
-        free = ~held & (self.lower < self.upper)
-        hessian = np.zeros((x.size, x.size))
-        for j, size in zip(np.flatnonzero(free).tolist(), self._sizes(x)[free], strict=True):
-            hessian[j] = self._hessian_row(x, value, j, size)
-        hessian = (hessian + hessian.T) / 2
+        gradient, hessian, free = self._derivatives(x, value)
         basis = np.eye(x.size)[free] if span is None else span * free
         reduced, slopes = basis @ hessian @ basis.T, basis @ np.where(free, gradient, 0.0)
         # A curvature too slight to show over a parameter's whole size is not scaled up.
@@ -114,16 +154,33 @@ class Landscape:
         curvatures, vectors = np.linalg.eigh(reduced)
         vectors = vectors.T / units
         cancellation = np.sqrt(abs(value) * (np.abs(hessian.diagonal()) @ x**2))
-        noise = 1e-11 * abs(value) + 30 * EPS * float(cancellation)
+        noise = self._rounding(value) + 30 * EPS * float(cancellation)
         return _Point(x, value, noise, vectors @ slopes, curvatures, vectors @ basis)
 
-    def _hessian_row(self, x: Array, value: float, j: int, size: float) -> Array:
+    def _derivatives(self, x: Array, value: float) -> tuple[Array, Array, NDArray[np.bool_]]:
+        """The gradient, the Hessian, and which parameters no bound holds."""
+        sizes = self._sizes(x)
+        if self.gradient is None:
+            box = self.lower, self.upper
+            gradient, hessian = quadratic(self.fun, x, value, sizes, box, self.negligible)
+        else:
+            gradient, hessian = np.asarray(self.gradient(x), dtype=float), np.zeros((x.size,) * 2)
+        held = ((x <= self.lower) & (gradient > 0)) | ((x >= self.upper) & (gradient < 0))
+        free = ~held & (self.lower < self.upper)
+        if self.gradient is not None:
+            for j in np.flatnonzero(free).tolist():
+                hessian[j] = self._hessian_row(self.gradient, x, value, j, sizes[j])
+        return gradient, (hessian + hessian.T) / 2, free
+
+    def _hessian_row(
+        self, gradient: Callable[[Array], Array], x: Array, value: float, j: int, size: float
+    ) -> Array:
         """A central difference of the gradient, shortened until it barely changes the value."""
         step = DIFFERENCE * size
         for _ in range(4):
             ahead, behind = x.copy(), x.copy()
             ahead[j], behind[j] = min(x[j] + step, self.upper[j]), max(x[j] - step, self.lower[j])
-            row = np.subtract(self.gradient(ahead), self.gradient(behind)) / (ahead[j] - behind[j])
+            row = np.subtract(gradient(ahead), gradient(behind)) / (ahead[j] - behind[j])
             effect = abs(row[j]) * step**2
             if effect <= 1e-6 * abs(value) or value == 0:
                 break
@@ -135,7 +192,7 @@ class Landscape:
         return row
 
     def _is_minimum(self, point: _Point) -> bool:
-        firm = np.array([self._has_walls(point, k) for k in range(point.slopes.size)], dtype=bool)
+        firm = self._firm(point)
         shaped = firm.any() or firm.size < point.x.size
         if not firm.all() and self._has_run_off(point):
             return False
@@ -164,6 +221,9 @@ class Landscape:
             if change(least, 2.0) <= point.noise and not all(level):
                 return True
         return False
+
+    def _firm(self, point: _Point) -> NDArray[np.bool_]:
+        return np.array([self._has_walls(point, k) for k in range(point.slopes.size)], dtype=bool)
 
     def _has_walls(self, point: _Point, k: int) -> bool:
         if point.curvatures[k] < SOFT:
@@ -197,6 +257,9 @@ class Landscape:
             if distance > 0.5 and np.abs(bend).max() > 1e-3 * np.abs(stride).max():
                 break  # Parameters that make up for each other this far are not identified.
         return _Side.LEVEL
+
+    def _rounding(self, value: float) -> float:
+        return 1e-11 * abs(value) + self.negligible
 
     def _sizes(self, x: Array, share_of_start: float = 1.0) -> Array:
         fallback = np.where(self.start == 0, 1.0, np.abs(self.start))

@@ -20,7 +20,7 @@ class Row(NamedTuple):
     """The case's place in its plan."""
     seed: int
     outcome: str | None = None
-    """None where it depends on the other rows: see `pending`."""
+    """As far as the job alone can tell. The other rows may change it: see `pending`."""
     reason: str = ""
     success: bool = False
     status: str = ""
@@ -36,7 +36,19 @@ class Row(NamedTuple):
     stderr: str = "null"
     details: str = "{}"
     pending: str | None = None
-    """The tolerances `solved` and `near`, and the outcome `otherwise`."""
+    """The scorer's `Rule`, by which the outcome follows from the final reference."""
+    instance: int = 0
+    """Replicates that agree in this share a reference."""
+    history: bytes | None = None
+    """A `History`."""
+    fun0: float | None = None
+    budget: int | None = None
+    optimum: float | None = None
+    """The value of a local minimum that the scorer reached from the answer, and checked."""
+    attained: bool = True
+    noise: float = 0.0
+    problem_digest: str = ""
+    solver_digest: str = ""
 
 
 def to_json(value: Any) -> str:

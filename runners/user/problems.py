@@ -133,12 +133,16 @@ def _build(parcel: user_code.Parcel) -> tuple[Problem, Truth]:
     if "fun" in given:
         fun: Callable[[Array], Any] = _Shaped("fun", given["fun"], ())
         jac: Any = _Shaped("jac", given["jac"], (x0.size,)) if "jac" in given else None
-        return Problem(fun, x0, jac, bounds=bounds, box=box), Truth(fun, minimum, jac)
+        return Problem(fun, x0, jac, bounds=bounds, box=box), Truth(
+            fun, minimum, jac, vouched=False
+        )
     residuals = _Shaped("residuals", given["residuals"], (-1,))
     jacobian = _Shaped("jac", given["jac"], (-1, x0.size)) if "jac" in given else None
     fun = partial(_sum_of_squares, residuals)
     jac = jacobian and partial(_gradient, residuals, jacobian)
-    return Problem(fun, x0, jac, residuals, jacobian, bounds, box), Truth(fun, minimum, jac)
+    return Problem(fun, x0, jac, residuals, jacobian, bounds, box), Truth(
+        fun, minimum, jac, vouched=False
+    )
 
 
 def _sum_of_squares(residuals: "_Shaped", x: Array) -> float:

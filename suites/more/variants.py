@@ -67,7 +67,7 @@ def noisy(source: SumOfSquares, random: np.random.Generator) -> Posed:
         error = int.from_bytes(digest, signed=True) / 2**63
         return source.fun(x) * (1 + NOISE.relative * error) + NOISE.absolute * error
 
-    return replace(problem, fun=fun), replace(truth, solved=SOLVED_IN_NOISE)
+    return replace(problem, fun=fun), replace(truth, solved=SOLVED_IN_NOISE, noisy=True)
 
 
 @dataclass(frozen=True)

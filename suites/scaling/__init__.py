@@ -157,4 +157,11 @@ def _plan(settings: Settings) -> Plan:
     return Plan(list(_cases(settings)), {"cores": settings.cores, "subjects": _subjects(settings)})
 
 
-SUITE = Suite("scaling", "Parallel speed-up", (*FITTERS, *PROBES), _plan)
+SUITE = Suite(
+    "scaling",
+    "Parallel speed-up",
+    (*FITTERS, *PROBES),
+    _plan,
+    budget=10**9,
+    fixed=("starts", "noise", "budget"),
+)

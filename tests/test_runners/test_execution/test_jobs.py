@@ -2,6 +2,7 @@ import errno
 import math
 import multiprocessing
 import pickle
+import re
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -14,6 +15,7 @@ from hypothesis import strategies as st
 import marqlev
 from runners.execution.counting import Tally
 from runners.execution.jobs import Job, jobs_of, run_job
+from runners.scoring.path import Path
 from runners.solver import Answer, Declined, Solver
 from runners.solvers import available
 from runners.studies import run_here, tabulate
@@ -72,8 +74,9 @@ def in_copies(fun, points):
 
 @pytest.mark.parametrize("spread", [in_a_pool, in_a_fork, in_threads, in_copies])
 def test_calls_are_counted_wherever_they_are_made(spread):
-    tally = Tally()
-    fun = tally.counted(Problem(np.sum, np.ones(2))).fun
+    problem = Problem(np.sum, np.ones(2))
+    tally = Tally(100, Path(problem, Truth(np.sum, None)))
+    fun = tally.counted(problem).fun
     fun(np.ones(2))
     spread(fun, np.ones((50, 2)))
     assert tally.close() == (51, 0)
@@ -94,7 +97,9 @@ def test_what_a_solver_raises_becomes_a_row(error, outcome, reason):
         raise error
 
     row = row_of(solve)
-    assert (row.outcome, row.reason, row.nfev, row.success) == (outcome, reason, 1, False)
+    assert (row.outcome, row.nfev, row.success) == (outcome, 1, False)
+    assert re.sub(r"^test_jobs.py, line \d+: ", "", row.reason) == reason
+    assert (row.reason != reason) == (outcome == "error")
 
 
 def test_a_full_disk_is_not_blamed_on_the_solver():
@@ -136,17 +141,17 @@ def test_a_case_restricts_only_the_solvers_of_its_suite():
 
 
 @given(st.permutations(range(5)))
-def test_without_a_minimum_the_best_of_all_solvers_and_workers_is_the_reference(order):
+def test_without_a_minimum_the_reference_is_an_optimum_that_no_solver_need_have_reached(order):
     rows = [
-        row_of(answers(2.0), case(None, workers=2)),
-        row_of(answers(2.001), case(None)),
+        row_of(answers(1.0), case(None, workers=2)),
+        row_of(answers(1.0005), case(None)),
         row_of(answers(3.0), case(None)),
         row_of(answers(3.0, success=False), case(None)),
         row_of(answers(3.0), case(None, replicate=1)),
     ]
     frame = tabulate(rows[i] for i in order).set_axis(order).sort_index()
-    assert list(frame["outcome"]) == ["solved", "near", "false", "failed", "solved"]
-    assert list(frame["minimum"]) == pytest.approx([2, 2, 2, 2, 3])
+    assert list(frame["outcome"]) == ["solved", "near", "false", "failed", "false"]
+    assert list(frame["minimum"]) == pytest.approx([1] * 5)
 
 
 def test_a_case_with_no_finite_value_has_no_reference():

@@ -39,9 +39,9 @@ def test_a_finished_run_is_left_exactly_as_it_is(marqlev):
     assert (len(marqlev.jobs), STORE.read_bytes()) == (12, before)
 
 
-def test_further_solvers_and_suites_add_rows_and_can_move_the_reference(marqlev, stored):
+def test_further_solvers_and_suites_add_rows(marqlev, stored):
     marqlev("run --problems problems.py --solvers mine:stay --quick --out results")
-    assert set(stored()["outcome"]) == {"solved"}
+    assert list(stored()["outcome"]).count("false") == 5
     marqlev(f"{RUN} --quick --out results")
     assert list(stored()["outcome"]).count("false") == 5
     marqlev("run least-squares --solvers minpack --quick --out results")
@@ -128,7 +128,7 @@ def overwrite(offset, junk):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda: sql("PRAGMA user_version = 2"), "newer marqlev"),
+        (lambda: sql("PRAGMA user_version = 99"), "newer marqlev"),
         (lambda: sql("PRAGMA application_id = 0"), "not a store of marqlev's"),
         (lambda: sql("DROP TABLE runs"), "damaged"),
         (lambda: sql("DELETE FROM sessions"), "damaged"),
