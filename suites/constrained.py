@@ -7,10 +7,12 @@ in Economics and Mathematical Systems 187. The numbers, starts and minima are th
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 from numpy import inf, log, sqrt
 
+from marqlev import SimplexOptions
 from suites.case import Array, Case, Plan, Problem, Settings, Suite, Tolerance, Truth
 
 Formula = Callable[..., float]
@@ -182,7 +184,21 @@ EXAMPLES = (
 )
 BY_NAME = {example.name: example for example in EXAMPLES}
 QUICK = ("hs12", "hs14", "hs28")
-SOLVERS = ("marqlev-nelder-mead",)
+_METHODS: dict[Literal["search", "soft", "backtrack", "penalty"], str] = {
+    "search": "replaces an infeasible point by the nearest feasible one",
+    "soft": "refuses an infeasible point",
+    "backtrack": "draws an infeasible point back towards the simplex",
+    "penalty": "charges an infeasible point for its violations",
+}
+HANDLINGS = {
+    f"marqlev-nelder-mead-{method}": (
+        how,
+        SimplexOptions(constraint_method=method, soft_inequalities=False),
+    )
+    for method, how in _METHODS.items()
+}
+"""Each `constraint_method` of the simplex, applied to equalities and inequalities alike."""
+SOLVERS = ("marqlev-nelder-mead", *HANDLINGS, "slsqp", "slsqp-tight", "cobyqa", "cobyqa-tight")
 
 SOLVED = Tolerance(relative=1e-5, absolute=1e-5)
 """A feasible answer may miss a constraint by 1e-6, which moves the value by a few times that."""

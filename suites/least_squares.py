@@ -165,8 +165,9 @@ SUITE = Suite(
     "least-squares",
     "Small least-squares problems",
     (
-        *("marqlev", "marqlev-restarts", "marqlev-classic", "minpack", "trf"),
-        *("nelder-mead", "bfgs", "l-bfgs-b", "nlminb-like"),
+        *("marqlev", "marqlev-restarts", "marqlev-classic"),
+        *("r-nls-lm", "minpack", "minpack-restarts", "trf", "trf-restarts"),
+        *("r-nlminb", "nelder-mead", "bfgs", "l-bfgs-b"),
     ),
     plan,
 )

@@ -59,8 +59,9 @@ SUITE = Suite(
     "sensitivity",
     "Sensitivity to the start",
     (
-        *("marqlev", "marqlev-restarts", "marqlev-classic", "minpack", "trf"),
-        *("nelder-mead", "bfgs", "l-bfgs-b", "nlminb-like"),
+        *("marqlev", "marqlev-restarts", "marqlev-classic"),
+        *("r-nls-lm", "minpack", "minpack-restarts", "trf", "trf-restarts"),
+        *("nelder-mead", "bfgs", "l-bfgs-b"),
     ),
     plan,
 )

@@ -33,4 +33,4 @@ def missing() -> Mapping[str, str]:
 
 
 def _modules() -> list[ModuleType]:
-    return [import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)]
+    return [import_module(found.name) for found in pkgutil.walk_packages(__path__, f"{__name__}.")]

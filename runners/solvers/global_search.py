@@ -9,7 +9,8 @@ from scipy.optimize import Bounds, dual_annealing
 
 import marqlev
 from runners.solver import Allowance, Answer, Declined, Solver, search_box
-from runners.solvers.nlopt_peers import run_nlopt
+from runners.solvers.limits import bounded
+from runners.solvers.peers.nlopt_local import run_nlopt
 from suites.case import Problem
 
 STARTS = 200
@@ -20,7 +21,7 @@ def _multistart(
     design: Literal["grid", "sobol"], method: str, problem: Problem, allowance: Allowance
 ) -> Answer:
     box = search_box(problem)
-    if method == "classic" and problem.bounds is not None:
+    if method == "classic" and bounded(problem):
         raise Declined("The published algorithm takes no bounds.")
     if design == "grid" and 2**problem.x0.size > STARTS:
         raise Declined(f"{STARTS} starts make no grid in so many parameters.")

@@ -6,9 +6,9 @@ from typing import Any
 
 import marqlev
 from runners.solver import Allowance, Answer, Declined, Solver
+from runners.solvers.limits import bounded, up_to_budget
+from runners.solvers.restarts import RESTARTS
 from suites.case import Problem
-
-RESTARTS = 8
 
 
 def answer_of(result: marqlev.Result, allowance: Allowance) -> Answer:
@@ -26,7 +26,8 @@ def answer_of(result: marqlev.Result, allowance: Allowance) -> Answer:
 
 def _robust(problem: Problem, allowance: Allowance, restarts: int = 0) -> Answer:
     options: dict[str, Any] = {
-        "maxiter": problem.maxiter,
+        # With restarts, each run keeps to the problem's limit, to leave budget for the next.
+        "maxiter": (problem if restarts else up_to_budget(problem, allowance)).maxiter,
         "workers": allowance.workers,
         "restarts": restarts,
         "seed": allowance.seed,
@@ -47,7 +48,7 @@ def _robust(problem: Problem, allowance: Allowance, restarts: int = 0) -> Answer
 
 
 def _classic(problem: Problem, allowance: Allowance) -> Answer:
-    if problem.bounds is not None:
+    if bounded(problem):
         raise Declined("the published algorithm has no bounds")
     result = marqlev.minimize(
         problem.fun,

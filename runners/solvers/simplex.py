@@ -1,4 +1,4 @@
-"""marqlev's Nelder-Mead, with its defaults and with the options that the `more` suite compares."""
+"""marqlev's Nelder-Mead, with its defaults and with the options that two suites compare."""
 
 from functools import partial
 
@@ -6,7 +6,9 @@ from scipy.optimize import Bounds
 
 import marqlev
 from runners.solver import Allowance, Answer, Declined, Solver
+from runners.solvers.limits import up_to_budget
 from suites.case import Problem
+from suites.constrained import HANDLINGS
 from suites.more.simplex_options import DEFAULT, SMALL, VARIANTS, Variant
 
 
@@ -15,10 +17,11 @@ def _solve(options: marqlev.SimplexOptions, problem: Problem, allowance: Allowan
         problem.fun,
         problem.x0,
         bounds=problem.bounds and Bounds(*problem.bounds),
+        constraints=problem.constraints,
         options=options,
         workers=allowance.workers,
         seed=allowance.seed,
-        maxfev=problem.maxfev,
+        maxfev=up_to_budget(problem, allowance).maxfev,
     )
     details = {"restarts": fit.restarts, "suspects": list(fit.suspects)}
     return Answer(fit.x, fit.success, str(fit.status), fit.nit, fit.stderr, details)
@@ -36,6 +39,11 @@ SOLVERS = (
         "marqlev's Nelder-Mead, which uses no gradient, and restarts until differences confirm a "
         "minimum.",
         partial(_solve, marqlev.SimplexOptions()),
+        constrained=True,
+    ),
+    *(
+        Solver(name, f"marqlev's Nelder-Mead, which {how}.", partial(_solve, options), True)
+        for name, (how, options) in HANDLINGS.items()
     ),
     *(
         Solver(name, f"marqlev's Nelder-Mead with {variant.change}.", partial(_vary, variant))

@@ -21,7 +21,7 @@ from suites.cutest.separable import Objective
 
 MOST_VARIABLES = 50
 VARIANTS = {"u": "unconstrained", "b": "bounded"}
-SOLVERS = ("marqlev", "l-bfgs-b", "minuit", "bfgs")
+SOLVERS = ("marqlev", "r-nlminb", "l-bfgs-b", "slsqp", "minuit", "bfgs", "bfgs-central")
 BUDGET = "2000n"
 QUICK = ("BARD", "BEALE", "HATFLDA", "HELIX", "HS38", "HS5", "KOWOSB", "ROSENBR")
 NO_BOUND = 1e20
@@ -96,4 +96,6 @@ def _plan(settings: Settings) -> Plan:
     return Plan(cases, facts)
 
 
-SUITE = Suite("cutest", "The small unconstrained and bounded problems of CUTEst", SOLVERS, _plan)
+SUITE = Suite(
+    "cutest", "The small unconstrained and bounded problems of CUTEst", SOLVERS, _plan, BUDGET
+)

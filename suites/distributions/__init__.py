@@ -41,9 +41,9 @@ NEAR_POISSON = "near-poisson"
 _CONJUGATE = ("cg-fletcher-reeves", "cg-polak-ribiere", "cg-beale-sorenson")
 _PEERS = ("bfgs", "nelder-mead", *_CONJUGATE)
 _OWN = ("marqlev", "marqlev-nelder-mead")
-UNBOUNDED = (*_OWN, "marqlev-classic", *_PEERS)
-BOUNDED = (*_OWN, "l-bfgs-b", *(f"{peer}-barrier" for peer in _PEERS))
-BOOTSTRAPPED = (*_OWN, "marqlev-classic", "bfgs", "nelder-mead")
+UNBOUNDED = (*_OWN, "marqlev-classic", *_PEERS, "r-bfgs", "r-nelder-mead", "r-cg")
+BOUNDED = (*_OWN, "l-bfgs-b", "r-l-bfgs-b", *(f"{peer}-barrier" for peer in _PEERS))
+BOOTSTRAPPED = (*_OWN, "marqlev-classic", "bfgs", "nelder-mead", "r-bfgs")
 
 FORMS = ("original", "bounded", "transformed")
 BOOTSTRAP = "bootstrap"

@@ -37,8 +37,11 @@ from suites.joint.trial_model import (
 )
 
 SCALES = (1.0, 0.1, 10.0)
-WITH_SCORE = ("marqlev", "marqlev-classic", "bfgs", "l-bfgs-b", "em", "nelder-mead", "nlminb-like")
-WITHOUT_SCORE = ("marqlev", "minuit")
+WITH_SCORE = (
+    *("marqlev", "marqlev-classic", "bfgs", "l-bfgs-b", "em"),
+    *("r-bfgs", "r-l-bfgs-b", "r-nlminb"),
+)
+WITHOUT_SCORE = ("marqlev", "minuit", "r-nlminb")
 SOLVED = Tolerance(absolute=1e-3)
 """In log-likelihood. No estimate is then further than 0.045 standard errors from the maximum."""
 

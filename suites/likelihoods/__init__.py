@@ -50,10 +50,11 @@ QUICK = ("gamma", "zero-inflated-poisson", "weibull", "extreme-value", "garch", 
 
 AT_DEFAULTS = (
     *("marqlev", "marqlev-classic"),
-    *("minuit", "bfgs", "l-bfgs-b", "nelder-mead", "nlopt-bobyqa"),
+    *("r-nlminb", "r-bfgs", "minuit", "bfgs", "bfgs-central", "l-bfgs-b", "slsqp"),
+    *("nelder-mead", "nlopt-bobyqa"),
 )
-TIGHT = ("minuit-tight", "l-bfgs-b-tight", "nlopt-bobyqa-tight")
-"""Lest loose default tolerances flatter marqlev. They are too slow for a quick run."""
+SLOWER = ("minuit-tight", "l-bfgs-b-tight", "nlopt-bobyqa-tight", "powell", "cobyqa")
+"""Not in a quick run. The tight ones are here lest loose default tolerances flatter marqlev."""
 SOLVED = Tolerance(absolute=1e-3)
 """No estimate is then more than 0.045 of its standard error from the maximum-likelihood one."""
 DRAWS = 20
@@ -114,4 +115,4 @@ def _plan(settings: Settings) -> Plan:
     return Plan(cases, {"families": families})
 
 
-SUITE = Suite("likelihoods", "Likelihoods that statisticians fit", AT_DEFAULTS + TIGHT, _plan)
+SUITE = Suite("likelihoods", "Likelihoods that statisticians fit", AT_DEFAULTS + SLOWER, _plan)

@@ -3,30 +3,35 @@
 import re
 from functools import partial
 
-from suites.case import Case, Plan, Settings, Suite, stream
+from suites.case import Case, Plan, Problem, Settings, Suite, stream
 from suites.more import simplex_options
 from suites.more.problems import PROBLEMS
-from suites.more.variants import MAXFEV, MAXITER, VARIANTS, Posed
+from suites.more.variants import VARIANTS, Posed
 
 OWN = ("marqlev", "marqlev-restarts", "marqlev-classic", "marqlev-nelder-mead")
+IN_R = ("r-nelder-mead", "r-bfgs", "r-cg", "r-l-bfgs-b", "r-nlminb")
 PEERS = (
-    *("nelder-mead", "bfgs", "cg", "l-bfgs-b", "l-bfgs-b-parallel", "nlminb-like"),
-    *("nlopt-lbfgs", "nlopt-bobyqa", "nlopt-nelder-mead", "minuit"),
+    *("nelder-mead", "bfgs", "bfgs-central", "cg", "l-bfgs-b", "l-bfgs-b-parallel", "nlminb-like"),
+    *("powell", "slsqp", "cobyqa", "nlopt-lbfgs", "nlopt-bobyqa", "nlopt-nelder-mead", "minuit"),
 )
-TIGHT = tuple(f"{peer}-tight" for peer in PEERS)
-SOLVERS = OWN + PEERS + TIGHT + simplex_options.SOLVERS
+TIGHT = tuple(f"{peer}-tight" for peer in PEERS if peer not in ("nlminb-like", "cobyqa"))
+"""Those two spend milliseconds of their own on each step, so they run only at their defaults."""
+RESTARTED = ("r-nlminb-restarts", "bfgs-central-restarts", "minuit-restarts")
+SOLVERS = OWN + IN_R + PEERS + TIGHT + RESTARTED + simplex_options.SOLVERS
 
 EVERYWHERE = (
-    *("marqlev", "marqlev-restarts"),
-    *("nelder-mead", "bfgs", "l-bfgs-b", "nlminb-like", "minuit"),
+    *("marqlev", "marqlev-restarts", *RESTARTED),
+    *("r-nlminb", "nelder-mead", "bfgs", "bfgs-central", "l-bfgs-b", "slsqp", "minuit"),
     *("l-bfgs-b-tight", "minuit-tight", "nlopt-bobyqa-tight", "nlopt-nelder-mead-tight"),
 )
-"""Those that run the harder variants too, which three minutes would not allow to all.
+"""Those that run the harder variants too, which would take too long for all.
 
 The peers are those that users meet most, at their defaults, and a tight version of each strong
 family, lest the choice flatter marqlev.
 """
 
+BUDGET = "2000n"
+GRADIENT_FREE = re.compile("nelder-mead|bobyqa|cobyqa|powell")
 QUICK = ("rosen", "jenn_samp", "helical", "bard")
 
 
@@ -39,11 +44,11 @@ def _solvers(variant: str, parameters: int) -> tuple[str, ...]:
     small = parameters <= simplex_options.SMALL
     if variant == "values":
         options = (name for name, v in simplex_options.VARIANTS.items() if small or v.any_size)
-        return (*OWN, *PEERS, *TIGHT, *options)
+        return (*OWN, *IN_R, *PEERS, *TIGHT, *RESTARTED, *options)
     if variant == "gradient":
         # Of the others, those that ignore the gradient would only repeat their runs on values.
-        others = (name for name in SOLVERS if not re.search("nelder-mead|bobyqa", name))
-        return (*EVERYWHERE, *others)
+        others = (name for name in SOLVERS if not GRADIENT_FREE.search(name))
+        return (*EVERYWHERE, *IN_R, *others)
     # Where classic fails on a large problem, its 500 Hessians take half a million evaluations.
     return (*EVERYWHERE, "marqlev-classic") if small else EVERYWHERE
 
@@ -62,7 +67,7 @@ def _plan(settings: Settings) -> Plan:
         for index, source in enumerate(PROBLEMS)
         if not settings.quick or source.name in QUICK
     ]
-    return Plan(cases, facts={"maxiter": MAXITER, "maxfev": MAXFEV})
+    return Plan(cases, facts={"maxiter": Problem.maxiter})
 
 
-SUITE = Suite("more", "The problems of Moré, Garbow and Hillstrom", SOLVERS, _plan)
+SUITE = Suite("more", "The problems of Moré, Garbow and Hillstrom", SOLVERS, _plan, BUDGET)

@@ -10,9 +10,6 @@ import numpy as np
 from suites.case import Array, Problem, Tolerance, Truth
 from suites.more.sum_of_squares import SumOfSquares
 
-MAXITER, MAXFEV = 500, 4_000
-"""The paper's iterations, and the evaluations of methods that take no derivatives."""
-
 DECADES = 6
 """Units are changed by up to this many powers of ten, either way."""
 
@@ -27,7 +24,7 @@ Posed = tuple[Problem, Truth]
 
 def values_only(source: SumOfSquares, _: np.random.Generator) -> Posed:
     return (
-        Problem(source.fun, source.x0, maxiter=MAXITER, maxfev=MAXFEV),
+        Problem(source.fun, source.x0),
         Truth(source.fun, source.minimum, source.gradient),
     )
 

@@ -92,9 +92,10 @@ SUITE = Suite(
     "NIST's certified regressions",
     (
         *("marqlev", "marqlev-restarts", "marqlev-classic"),
-        *("minpack", "minpack-tight", "trf", "trf-tight"),
+        *("r-nls-lm", "minpack", "minpack-tight", "minpack-restarts"),
+        *("trf", "trf-tight", "trf-restarts"),
         *("nelder-mead", "nelder-mead-tight", "bfgs", "bfgs-tight"),
-        *("l-bfgs-b", "l-bfgs-b-tight", "nlminb-like", "nlminb-like-tight"),
+        *("l-bfgs-b", "l-bfgs-b-tight", "r-nlminb"),
     ),
     plan,
 )

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import rosen
 
-from runners.solvers import available
+from runners.solvers import available, missing
 from suites.case import Settings
 from suites.more import SUITE, simplex_options
 
@@ -25,7 +25,7 @@ def test_every_problem_is_posed_in_six_ways_and_never_as_residuals():
         assert problem.residuals is None
         assert (problem.jac is not None) == (case.variant == "gradient")
         assert truth.gradient is not None
-        assert set(case.solvers) <= set(SUITE.solvers) <= set(available())
+        assert set(case.solvers) <= set(SUITE.solvers) <= {*available(), *missing()}
         assert set(simplex_options.SOLVERS).isdisjoint(case.solvers) == (case.variant != "values")
 
 

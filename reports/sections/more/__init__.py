@@ -41,10 +41,8 @@ def blocks(study: Study) -> Iterator[Block]:
 def _set_up(study: Study) -> Iterator[Block]:
     yield Text(
         f"{plural(study.rows['problem'].nunique(), 'sum')} of squares, each given to the solvers "
-        "as a plain objective. Methods that take derivatives may use "
-        f"{count(study.facts.get('maxiter'))} iterations. Nelder-Mead and BOBYQA may use "
-        f"{count(study.facts.get('maxfev'))} evaluations, which is little for the problems with 20 "
-        "to 45 parameters, so a failure of theirs may only be the budget's."
+        "as a plain objective. The published algorithm keeps its limit of "
+        f"{count(study.facts.get('maxiter'))} iterations."
     )
     yield Heading("Who survives each variant")
     yield Text(

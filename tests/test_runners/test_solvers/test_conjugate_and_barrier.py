@@ -3,7 +3,8 @@ import pytest
 from scipy.optimize import rosen, rosen_der
 
 from runners.solver import Allowance, Declined
-from runners.solvers import available, barrier, conjugate
+from runners.solvers import available
+from runners.solvers.peers import barrier, conjugate
 from suites.case import Problem
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from runners.solver import Allowance, Declined
-from runners.solvers.em import SOLVERS
+from runners.solvers.peers.em import SOLVERS
 from suites.case import Problem
 
 

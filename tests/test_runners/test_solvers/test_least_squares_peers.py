@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from runners.solver import Allowance, Declined
-from runners.solvers.least_squares_peers import SOLVERS, minpack, trf
+from runners.solvers.peers.least_squares import SOLVERS, minpack, trf
 from suites.curve import Curve
 from suites.least_squares import WEEDS, hobbs, line
 
 LINE = Curve(line, np.arange(-2.0, 3), np.array([1.0, 3, 2, 5, 4]))
-every = pytest.mark.parametrize("solver", SOLVERS, ids=lambda solver: solver.name)
+PLAIN = [solver for solver in SOLVERS if not solver.name.endswith("-restarts")]
+every = pytest.mark.parametrize("solver", PLAIN, ids=lambda solver: solver.name)
 
 
 @every

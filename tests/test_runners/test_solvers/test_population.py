@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from runners.solver import Allowance, Declined
-from runners.solvers.population import SOLVERS
+from runners.solvers.peers.population import SOLVERS
 from suites.case import Problem
 
 BOX = (np.full(2, -3.0), np.full(2, 3.0))

@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, differential_evolution
 
 import marqlev
 from runners.solver import Allowance, Answer, Declined, Solver, search_box
-from runners.solvers.nlopt_peers import USUAL_XTOL, run_nlopt
+from runners.solvers.peers.nlopt_local import USUAL_XTOL, run_nlopt
 from suites.case import Problem
 
 MEMBERS_PER_PARAMETER = 15

@@ -12,7 +12,8 @@ from functools import partial
 import numpy as np
 
 from runners.solver import Allowance, Answer, Declined, Solver
-from runners.solvers.scipy_peers import CENTRAL_STEP
+from runners.solvers.limits import bounded, up_to_budget
+from runners.solvers.peers.scipy_local import CENTRAL_STEP
 from suites.case import Array, Problem
 
 GRADIENT_TOLERANCE = 1e-5
@@ -79,8 +80,9 @@ def backtrack(
 def conjugate_gradients(
     update: Callable[[Sequence[Step]], Array], problem: Problem, allowance: Allowance
 ) -> Answer:
-    if problem.bounds is not None:
+    if bounded(problem):
         raise Declined("Conjugate gradients take no bounds.")
+    problem = up_to_budget(problem, allowance)
     jac = problem.jac or partial(_central_gradient, problem.fun)
     x, length = problem.x0, 1.0
     value, gradient = problem.fun(x), jac(x)

@@ -7,7 +7,8 @@ import nlopt
 import numpy as np
 
 from runners.solver import Allowance, Answer, Solver
-from runners.solvers.scipy_peers import central_differences
+from runners.solvers.limits import up_to_budget
+from runners.solvers.peers.scipy_local import central_differences
 from suites.case import Array, Problem
 
 STATUSES = {
@@ -100,6 +101,7 @@ def run_nlopt(
 
 
 def _local(algorithm: int, xtol: float, problem: Problem, allowance: Allowance) -> Answer:
+    problem = up_to_budget(problem, allowance)
     budget = CALLS_PER_ITERATION * problem.maxiter if algorithm == nlopt.LD_LBFGS else None
     return run_nlopt(algorithm, problem, allowance, maxeval=budget, xtol_rel=xtol)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from runners.solver import Allowance, Answer, Declined, Solver
+from runners.solvers.limits import bounded, up_to_budget
 from suites.case import Problem
 
 PARAMETER_TOLERANCE = 1e-4
@@ -11,10 +12,11 @@ SMALL_PARAMETER = 1e-3
 VALUE_TOLERANCE = float(np.finfo(float).eps) ** 0.5
 
 
-def _em(problem: Problem, _: Allowance) -> Answer:
+def _em(problem: Problem, allowance: Allowance) -> Answer:
+    problem = up_to_budget(problem, allowance)
     if problem.em_step is None:
         raise Declined("the problem has no EM step")
-    if problem.bounds is not None and np.isfinite(problem.bounds).any():
+    if bounded(problem):
         raise Declined("EM takes no bounds")
     x, value = problem.x0, problem.fun(problem.x0)
     for iteration in range(1, problem.maxiter + 1):

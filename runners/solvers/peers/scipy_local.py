@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,8 @@ from scipy import optimize
 
 import marqlev
 from runners.solver import Allowance, Answer, Declined, Solver
+from runners.solvers.limits import bounded, up_to_budget
+from runners.solvers.restarts import restarted
 from suites.case import Array, Problem
 
 Options = Mapping[str, float]
@@ -36,7 +39,7 @@ def central_differences(
 def _minimize(
     problem: Problem, method: str, options: Options, fun: Any = None, **arguments: Any
 ) -> Answer:
-    if problem.bounds is not None and np.isfinite(problem.bounds).any():
+    if problem.bounds is not None and bounded(problem):
         if method in ("BFGS", "CG"):
             raise Declined(f"{method} takes no bounds")
         arguments["bounds"] = optimize.Bounds(*problem.bounds, keep_feasible=True)
@@ -47,12 +50,27 @@ def _minimize(
     return Answer(result.x, bool(result.success), str(result.message).strip(), result.get("nit"))
 
 
-def _nelder_mead(options: Options, problem: Problem, _: Allowance) -> Answer:
-    return _minimize(problem, "Nelder-Mead", {"maxfev": problem.maxfev, **options})
+def _direct_search(method: str, options: Options, problem: Problem, allowance: Allowance) -> Answer:
+    maxfev = up_to_budget(problem, allowance).maxfev
+    return _minimize(problem, method, {"maxfev": maxfev, **options})
 
 
-def _line_search(method: str, options: Options, problem: Problem, _: Allowance) -> Answer:
-    return _minimize(problem, method, {"maxiter": problem.maxiter, **options}, jac=problem.jac)
+def _line_search(
+    method: str, options: Options, problem: Problem, allowance: Allowance, scheme: str | None = None
+) -> Answer:
+    options = {"maxiter": up_to_budget(problem, allowance).maxiter, **options}
+    return _minimize(problem, method, options, jac=problem.jac or scheme)
+
+
+def _slsqp(options: Options, problem: Problem, allowance: Allowance) -> Answer:
+    options = {"maxiter": up_to_budget(problem, allowance).maxiter, **options}
+    return _minimize(problem, "SLSQP", options, jac=problem.jac, constraints=problem.constraints)
+
+
+def _cobyqa(options: Options, problem: Problem, allowance: Allowance) -> Answer:
+    maxfev = up_to_budget(problem, allowance).maxfev
+    options = {"maxfev": maxfev, "maxiter": 2 * maxfev, **options}  # Not every iteration calls.
+    return _minimize(problem, "COBYQA", options, constraints=problem.constraints)
 
 
 def _l_bfgs_b(options: Options, problem: Problem, allowance: Allowance) -> Answer:
@@ -74,26 +92,31 @@ def _l_bfgs_b_parallel(options: Options, problem: Problem, allowance: Allowance)
                 return central_differences(bound.map, x, problem.bounds)
             return tuple(bound.map([np.append(0.0, x), np.append(1.0, x)]))
 
-        budget = {"maxiter": problem.maxiter, "maxfun": sys.maxsize}
+        budget = {"maxiter": up_to_budget(problem, allowance).maxiter, "maxfun": sys.maxsize}
         return _minimize(problem, "L-BFGS-B", {**budget, **options}, both, jac=True)
 
 
 def _trust_region(options: Options, problem: Problem, _: Allowance) -> Answer:
+    # It keeps the problem's limit: an iteration takes milliseconds, and a stalled run never ends.
     options = {"maxiter": problem.maxiter, **options}
     if problem.bounds is None:
         # The same iterates in half the time: SciPy otherwise keeps its empty constraints sparse.
         options["sparse_jacobian"] = False
     jac = problem.jac or "2-point"
-    return _minimize(problem, "trust-constr", options, jac=jac, hess=optimize.BFGS())
+    answer = _minimize(problem, "trust-constr", options, jac=jac, hess=optimize.BFGS())
+    if "xtol" in answer.status:  # PORT calls this "false convergence", and claims nothing.
+        return replace(answer, success=False, status="the radius collapsed")
+    return answer
 
 
 def _default_and_tight(
     name: str, what: str, solve: Callable[[Options, Problem, Allowance], Answer], **tight: float
 ) -> tuple[Solver, Solver]:
     settings = ", ".join(f"{option} = {value:g}" for option, value in tight.items())
+    constrained = solve in (_slsqp, _cobyqa)
     return (
-        Solver(name, f"{what}.", partial(solve, {})),
-        Solver(f"{name}-tight", f"{what}; {settings}.", partial(solve, tight)),
+        Solver(name, f"{what}.", partial(solve, {}), constrained),
+        Solver(f"{name}-tight", f"{what}; {settings}.", partial(solve, tight), constrained),
     )
 
 
@@ -101,7 +124,7 @@ SOLVERS: tuple[Solver, ...] = (
     *_default_and_tight(
         "nelder-mead",
         "SciPy's Nelder-Mead simplex, which uses no gradient",
-        _nelder_mead,
+        partial(_direct_search, "Nelder-Mead"),
         xatol=1e-10,
         fatol=1e-12,
     ),
@@ -110,6 +133,32 @@ SOLVERS: tuple[Solver, ...] = (
         "SciPy's BFGS, on forward differences where there is no gradient",
         partial(_line_search, "BFGS"),
         gtol=1e-10,
+    ),
+    *_default_and_tight(
+        "bfgs-central",
+        "SciPy's BFGS, on central differences where there is no gradient",
+        partial(_line_search, "BFGS", scheme="3-point"),
+        gtol=1e-10,
+    ),
+    *_default_and_tight(
+        "powell",
+        "SciPy's version of Powell's conjugate directions, which uses no gradient",
+        partial(_direct_search, "Powell"),
+        xtol=1e-10,
+        ftol=1e-12,
+    ),
+    *_default_and_tight(
+        "slsqp",
+        "SciPy's SLSQP (Kraft), sequential quadratic programming, on forward differences where "
+        "there is no gradient",
+        _slsqp,
+        ftol=1e-12,
+    ),
+    *_default_and_tight(
+        "cobyqa",
+        "SciPy's COBYQA (Ragonneau and Zhang), a trust region on quadratic models of values alone",
+        _cobyqa,
+        final_tr_radius=1e-10,
     ),
     *_default_and_tight(
         "cg",
@@ -143,3 +192,4 @@ SOLVERS: tuple[Solver, ...] = (
         barrier_tol=1e-12,
     ),
 )
+SOLVERS += tuple(restarted(solver) for solver in SOLVERS if solver.name == "bfgs-central")

@@ -1,32 +1,31 @@
-"""Minuit's MIGRAD, where iminuit is installed."""
+"""Minuit's MIGRAD, through iminuit."""
 
 import math
 from functools import partial
 
 import numpy as np
+from iminuit import Minuit
 
-from runners.solver import Allowance, Answer, Declined, Solver
+from runners.solver import Allowance, Answer, Solver
+from runners.solvers.limits import LARGEST_LIMIT, up_to_budget
+from runners.solvers.restarts import restarted
 from suites.case import Array, Problem
 
 TIGHT_TOLERANCE = 1e-10
 """MIGRAD stops when its estimated distance to the minimum is below 0.002 times the tolerance."""
 
 
-def _migrad(tolerance: float | None, problem: Problem, _: Allowance) -> Answer:
-    try:
-        from iminuit import Minuit
-    except ImportError:
-        raise Declined("iminuit is not installed") from None
-
+def _migrad(tolerance: float | None, problem: Problem, allowance: Allowance) -> Answer:
     size = problem.x0.size
+    # MIGRAD's limit is in calls: an iteration takes a central gradient and a line search.
+    calls = min(up_to_budget(problem, allowance).maxiter * (2 * size + 2), LARGEST_LIMIT)
     names = [f"x{index}" for index in range(size)]
     minuit = Minuit(problem.fun, problem.x0, grad=problem.jac or False, name=names)
     minuit.tol = tolerance
     if problem.bounds is not None:
         minuit.limits = list(zip(*problem.bounds, strict=True))
     with np.errstate(all="ignore"):
-        # MIGRAD's budget is in calls: an iteration takes a central gradient and a line search.
-        found = minuit.migrad(ncall=problem.maxiter * (2 * size + 2)).fmin
+        found = minuit.migrad(ncall=calls).fmin
     assert found is not None
     x = np.array(minuit.values)
     if not found.is_valid:
@@ -62,3 +61,4 @@ SOLVERS: tuple[Solver, ...] = (
         partial(_migrad, TIGHT_TOLERANCE),
     ),
 )
+SOLVERS += (restarted(SOLVERS[0]),)

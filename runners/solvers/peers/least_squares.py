@@ -12,7 +12,9 @@ import numpy as np
 from scipy.optimize import least_squares, leastsq
 
 from runners.solver import Allowance, Answer, Declined, Solver
-from runners.solvers.scipy_peers import CENTRAL_STEP
+from runners.solvers.limits import LARGEST_LIMIT, bounded, up_to_budget
+from runners.solvers.peers.scipy_local import CENTRAL_STEP
+from runners.solvers.restarts import restarted
 from suites.case import Array, Problem
 
 TIGHT: dict[str, Any] = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15}
@@ -34,10 +36,11 @@ def _stderr(unit_variances: Array, residuals: Array) -> Array | None:
 @np.errstate(all="ignore")
 def minpack(problem: Problem, allowance: Allowance, tight: bool = False) -> Answer:
     residuals, size = _residuals(problem), problem.x0.size
-    if problem.bounds is not None:
+    if bounded(problem):
         raise Declined("MINPACK takes no bounds.")
     # MINPACK limits calls, not iterations, and counts its difference points among them.
-    budget = problem.maxiter * (1 if problem.residual_jac else size + 1)
+    iterations = up_to_budget(problem, allowance).maxiter
+    budget = min(iterations * (1 if problem.residual_jac else size + 1), LARGEST_LIMIT)
     default = (100 if problem.residual_jac else 200) * (size + 1)
     options = {"maxfev": budget, **TIGHT} if tight else {"maxfev": min(budget, default)}
     x, covariance, output, _, info = leastsq(
@@ -49,6 +52,7 @@ def minpack(problem: Problem, allowance: Allowance, tight: bool = False) -> Answ
 
 @np.errstate(all="ignore")
 def trf(problem: Problem, allowance: Allowance, tight: bool = False) -> Answer:
+    problem = up_to_budget(problem, allowance)
     # Its limit on calls leaves out difference points, so it counts trial steps.
     options: dict[str, Any] = {"max_nfev": min(problem.maxiter, 100 * problem.x0.size)}
     if tight:
@@ -68,7 +72,7 @@ def trf(problem: Problem, allowance: Allowance, tight: bool = False) -> Answer:
     return Answer(fit.x, bool(fit.success), status, fit.njev, stderr)
 
 
-SOLVERS = (
+SOLVERS: tuple[Solver, ...] = (
     Solver(
         "minpack",
         "MINPACK's Levenberg-Marquardt (SciPy's leastsq), the method behind R's nls.lm.",
@@ -86,3 +90,4 @@ SOLVERS = (
         partial(trf, tight=True),
     ),
 )
+SOLVERS += tuple(restarted(solver) for solver in SOLVERS if solver.name in ("minpack", "trf"))
