@@ -15,7 +15,7 @@ PACKAGES = ("marqlev", "suites", "reports", "runners")
 _INSTALLED = tuple(
     os.path.join(os.path.realpath(folder), "")
     for folder in (
-        *(ROOT / package for package in PACKAGES),
+        *(str(ROOT / package) for package in PACKAGES),
         *site.getsitepackages(),
         site.getusersitepackages(),
         sysconfig.get_path("stdlib"),
@@ -29,6 +29,10 @@ class Refusal(ValueError):
 
 class Halt(Exception):
     """The run cannot go on. The rows so far are kept, and the command exits with 1."""
+
+
+class Notice(UserWarning):
+    """What the command would print as a note: the study goes on, but its reader must know."""
 
 
 @cache

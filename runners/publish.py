@@ -1,77 +1,175 @@
-"""From a store to the files beside it: `runs.csv`, the page, the tables and the figures."""
+"""From a store to `Results`, and from those to `runs.csv`, the report, its tables and figures."""
 
 import json
-from typing import Any
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 import suites
+from reports import numbers
 from reports.study import Study
-from runners.command import terminal
-from runners.errors import Halt
+from runners.agenda import check_name
+from runners.errors import Halt, Refusal
 from runners.store.database import Store
+from runners.store.provenance import digest
 from runners.store.rows import to_json
 from runners.studies import tabulate
+from runners.user.fingerprint import Fingerprint
+from runners.user.solvers import SUPPLIED
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 CSV_COLUMNS = (
     *("suite", "problem", "variant", "replicate", "workers", "solver", "success", "outcome"),
     *("fun", "minimum", "nfev", "njev", "nit", "seconds", "status", "reason", "seed"),
-    *("parameters", "x"),
+    *("parameters", "x", "fingerprint"),
 )
 
 
-def publish(results: Store) -> None:
-    from reports.formats import output  # Matplotlib is slow to load, and a refusal should be quick.
+@dataclass(frozen=True, eq=False)
+class Results:
+    """The rows of a study, in memory. Matplotlib is loaded only for a plot or a report."""
 
-    folder = results.path.parent
-    studies = read_studies(results)
-    asked = sum(solver.jobs for solver in results.solvers())
-    missing = max(asked - sum(len(study.rows) for study in studies), 0)
-    try:
-        output.write_csv(_flat(studies), folder / "runs.csv")
-        terminal.standings(studies)
-        if missing:
-            terminal.warn(f"{missing:,} of {asked:,} jobs have not run yet")
-        page = output.write(studies, _description(results, missing), folder)
-    except OSError as error:
-        raise Halt(f"cannot write the report in {folder}: {error.strerror or error}") from error
-    terminal.say(f"Report: {page}")
+    studies: Sequence[Study]
+    """One for each suite."""
+    setup: Mapping[str, Any]
+    """The settings, versions, commit and machine."""
 
-
-def read_studies(results: Store) -> list[Study]:
-    settings = results.sessions()[-1]["settings"]
-    order = {name: place for place, name in enumerate(suites.NAMES)}
-    return [
-        Study(
-            suite.name,
-            suite.title,
-            tabulate(results.rows(suite.name)),
-            facts=json.loads(suite.facts),
-            solvers={s.name: s.description for s in results.solvers() if s.suite == suite.name},
-            quick=settings["quick"],
-            seed=settings["seed"],
-            skipped=suite.skipped,
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """A row for each job, with the columns of `runs.csv`. `x` holds lists."""
+        design = digest([to_json(design_of(self.setup["settings"])).encode()])[:6]
+        frame = pd.concat(
+            [study.rows[[*CSV_COLUMNS[:-1], "problem_digest"]] for study in self.studies],
+            ignore_index=True,
         )
-        for suite in sorted(results.suites(), key=lambda suite: order.get(suite.name, -1))
-    ]
+        problems = frame.pop("problem_digest")
+        texts = {p: p and f"{Fingerprint.parse(p).definition}-{design}" for p in problems.unique()}
+        return frame.assign(nit=frame["nit"].astype("Int64"), fingerprint=problems.map(texts))
+
+    @cached_property
+    def histories(self) -> pd.DataFrame:
+        """A row for each improvement: the job's key, `nfev`, `njev`, and `fun`, the best so far."""
+        return pd.concat([study.histories() for study in self.studies], ignore_index=True)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each solver: its outcomes, its rates with their intervals, and its cost."""
+        from reports.analysis.ranking import ranked
+
+        rows = [s.rows.assign(problem=f"{s.suite}: " + s.rows["problem"]) for s in self.studies]
+        return ranked(pd.concat(rows, ignore_index=True))
+
+    def plot(self, kind: str = "data", focus: str | None = None) -> "Figure":
+        """A `"data"` or `"performance"` profile, `"convergence"` curves, or the `"outcomes"`."""
+        from reports.plots import profiles
+
+        self.check_focus(focus)
+        return profiles(self.studies[0].rows)[0].figure
+
+    def report(
+        self, folder: str | os.PathLike[str], focus: str | None = None, *, pdf: bool = False
+    ) -> Path:
+        """Write `runs.csv` and the report about `focus`. Gives the path of `report.html`."""
+        from reports.formats import output
+
+        self.check_focus(focus)
+        folder = Path(folder).expanduser()
+        try:
+            points = ["" if x is None else to_json(x) for x in self.runs["x"]]
+            output.write_csv(self.runs.assign(x=points), folder / "runs.csv")
+            return output.write(self.studies, self.setup, folder)
+        except OSError as error:
+            raise Halt(f"cannot write the report in {folder}: {error.strerror or error}") from error
+
+    def cautions(self, announced: bool = False) -> Iterator[str]:
+        """What the rows oblige us to say. `announced` leaves out what a run says at its start."""
+        for study in self.studies:
+            early = study.facts.get("notes", ()) if announced else ()
+            yield from (note for note in study.notes if note not in early)
+        if missing := self.setup.get("unfinished jobs"):
+            total = missing + sum(len(study.rows) for study in self.studies)
+            yield f"{missing:,} of {total:,} jobs have not run yet."
+        yield from self._errors()
+
+    def _errors(self) -> Iterator[str]:
+        columns = ["solver", "problem", "outcome", "reason"]
+        rows = pd.concat([study.rows[columns] for study in self.studies], ignore_index=True)
+        rows = rows[rows["outcome"] != "skipped"]
+        errors = rows[rows["outcome"] == "error"]
+        for solver, own in errors.groupby("solver", sort=False):
+            first, jobs = own.iloc[0], numbers.plural(int((rows["solver"] == solver).sum()), "job")
+            yield (
+                f"{solver} ended in an error in {len(own):,} of {jobs}. "
+                f"The first was on {first['problem']}: {first['reason']}"
+            )
+        if len(errors) == len(rows) > 0:
+            yield f"EVERY JOB ENDED IN AN ERROR. Nothing was measured: {errors['reason'].iloc[0]}"
+
+    def check_focus(self, focus: str | None) -> None:
+        if focus is not None:
+            check_name("solver", focus, {name: 0 for s in self.studies for name in s.solvers})
+
+    def _heading(self) -> str:
+        jobs = numbers.plural(sum(len(study.rows) for study in self.studies), "job")
+        return f"{jobs} in {', '.join(study.suite for study in self.studies)}"
+
+    def __repr__(self) -> str:
+        table = self.summary().to_string(float_format="{:.4g}".format)
+        return "\n".join([self._heading(), table, *self.cautions()])
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        table = self.summary().to_html(float_format="{:.4g}".format, border=0)
+        cautions = (f"<p><strong>{escape(caution)}</strong></p>" for caution in self.cautions())
+        return "\n".join([f"<p>{escape(self._heading())}</p>", table, *cautions])
 
 
-def _flat(studies: list[Study]) -> pd.DataFrame:
-    frame = pd.concat([study.rows[list(CSV_COLUMNS)] for study in studies], ignore_index=True)
-    points = ["" if x is None else to_json(x) for x in frame["x"]]
-    return frame.assign(x=points, nit=frame["nit"].astype("Int64"))
-
-
-def _description(results: Store, missing: int) -> dict[str, Any]:
-    sessions = results.sessions()
-    last = sessions[-1]
-    run: dict[str, Any] = {
-        key: last[key] for key in ("versions", "commit", "machine", "cluster") if key in last
+def design_of(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings in which two runs must agree for equal keys to mean the same job."""
+    design = {
+        name: settings.get(name) for name in ("quick", "seed", "noise", "budget", "tolerance")
     }
-    run["started"] = sessions[0]["started"]
-    run["settings"] = last["settings"] | {"timeout": last["timeout"]}
+    numbering = ("starts", "replicates") if settings.get("starts") else ()
+    return design | {name: settings.get(name) for name in numbering}
+
+
+def results_of(store: Store) -> Results:
+    sessions, solvers = store.sessions(), store.solvers()
+    if not sessions:
+        raise Refusal(f"{store.path} holds no results")
+    last = sessions[-1]
+    order = {name: place for place, name in enumerate(suites.NAMES)}
+    studies = []
+    for suite in sorted(store.suites(), key=lambda suite: order.get(suite.name, -1)):
+        described = {s.name: s.description for s in solvers if s.suite == suite.name and s.jobs}
+        studies.append(
+            Study(
+                suite.name,
+                suite.title,
+                tabulate(store.rows(suite.name)),
+                facts=json.loads(suite.facts),
+                solvers=described,
+                quick=last["settings"]["quick"],
+                seed=last["settings"]["seed"],
+                skipped=suite.skipped,
+                own=tuple(name for name, text in described.items() if text.startswith(SUPPLIED)),
+            )
+        )
+    setup: dict[str, Any] = {
+        k: v for k, v in last.items() if k in ("versions", "commit", "machine", "cluster")
+    }
+    setup["started"] = sessions[0]["started"]
+    setup["settings"] = last["settings"] | {"timeout": last["timeout"]}
     if others := [each["machine"] for each in sessions if each["machine"] != last["machine"]]:
-        run["earlier machine"] = others[-1]
-    if missing:
-        run["unfinished jobs"] = missing
-    return run
+        setup["earlier machine"] = others[-1]
+    missing = sum(solver.jobs for solver in solvers) - sum(len(study.rows) for study in studies)
+    if missing > 0:
+        setup["unfinished jobs"] = missing
+    return Results(studies, setup)

@@ -10,7 +10,7 @@ from suites.case import Settings
 
 
 class Suites:
-    params = (suites.NAMES, ("marqlev", "marqlev-classic"))
+    params = (suites.DEFAULT, ("marqlev", "marqlev-classic"))
     param_names = ("suite", "solver")
     unit = "count"
     timeout = 600
@@ -37,7 +37,9 @@ class Suites:
 
 
 def measure(name: str, solver: str) -> dict[str, int]:
-    from runners.studies import run_here  # Not in the processes whose memory is measured.
+    # Not in the processes whose memory is measured.
+    from runners.library.tracking import counts
+    from runners.studies import run_here
 
     suite = suites.load(name)
     if solver not in suite.solvers:
@@ -45,10 +47,4 @@ def measure(name: str, solver: str) -> dict[str, int]:
     data = os.environ.get("MARQLEV_DATA")
     settings = Settings(quick=True, data=Path(data) if data else None)
     rows = run_here(replace(suite, solvers=(solver,)), settings).rows
-    if rows.empty:
-        return {}
-    return {
-        "evaluations": int(rows["nfev"].sum() + rows["njev"].sum()),
-        "unsolved": int((rows["outcome"] != "solved").sum()),
-        "false": int((rows["outcome"] == "false").sum()),
-    }
+    return {} if rows.empty else counts(rows)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from rich import box
 from rich import progress as bars
@@ -12,6 +12,8 @@ from rich.table import Table
 from reports import numbers
 from reports.study import OUTCOMES, Study
 from runners.store.rows import Row
+
+Advance = Callable[[Sequence[Row]], None]
 
 LOG_SECONDS = 30.0
 """Between lines of progress where there is no terminal to draw a bar on."""
@@ -73,12 +75,10 @@ def standings(studies: Iterable[Study]) -> None:
             for solver, runs in rows.groupby("solver", sort=False)
         ]
         table(f"{study.suite}: {study.title}", ["solver"], [*shown, "nfev", "time"], lines)
-        for row in study.rows[study.rows["outcome"] == "error"].head(1).itertuples():
-            warn(f"the first error was of {row.solver} on {row.problem}: {row.reason}")
 
 
 @contextmanager
-def progress(total: int, left: int) -> Iterator[Callable[[Sequence[Row]], None]]:
+def progress(total: int, left: int) -> Iterator[Advance]:
     """Yields the function to call with each batch of finished rows."""
     console = _console(stderr=True)
     if left < total:
@@ -103,3 +103,10 @@ def progress(total: int, left: int) -> Iterator[Callable[[Sequence[Row]], None]]
                 console.print(f"{bar.tasks[0].completed:,.0f} of {total:,} jobs are done.")
 
         yield advance
+
+
+def progress_if_watched(total: int, left: int) -> AbstractContextManager[Advance]:
+    """For a caller in Python, whose logs and pipes should hear nothing from us."""
+    return (
+        progress(total, left) if _console(stderr=True).is_terminal else nullcontext(lambda _: None)
+    )

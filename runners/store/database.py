@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from runners.errors import Halt, Refusal
-from runners.store.provenance import differences
 from runners.store.rows import Key, Row, to_json
 from runners.store.schema import APPLICATION, FORMAT, format_of, upgrade
 
@@ -39,7 +38,7 @@ class SuiteRecord(NamedTuple):
     skipped: str | None
     cases: int
     digest: str
-    """Of the facts and of which cases there are."""
+    """The fingerprint that all the problems of a built-in suite share."""
 
 
 class SolverRecord(NamedTuple):
@@ -47,7 +46,7 @@ class SolverRecord(NamedTuple):
     name: str
     description: str
     digest: str
-    """Of a user's source; empty for a solver that is built in."""
+    """Its fingerprint."""
     jobs: int
     """How many were asked for, which tells a finished run from an interrupted one."""
 
@@ -110,26 +109,13 @@ class Store:
             [suite],
         )
 
-    def check(
-        self,
-        session: Mapping[str, Any],
-        suites: Sequence[SuiteRecord] = (),
-        solvers: Sequence[SolverRecord] = (),
-    ) -> None:
-        """Refuse unless every stored row is one that this session could have made."""
-        if conflict := next(self._conflicts(session, suites, solvers), None):
-            raise Refusal(
-                f"{self.path.parent} holds rows made with {conflict}. "
-                "Choose another folder with --out, or delete this one."
-            )
-
     def begin(
         self,
         session: Mapping[str, Any],
         suites: Sequence[SuiteRecord],
         solvers: Sequence[SolverRecord],
     ) -> None:
-        """Record a session that has passed `check`."""
+        """Record a session whose settings and code agree with the stored rows."""
         with self._transaction() as database:
             if not self.has_rows():
                 for table in ("sessions", "suites", "solvers"):
@@ -147,31 +133,6 @@ class Store:
         with self._transaction() as database:
             marks = ", ".join("?" * len(Row._fields))
             database.executemany(f"INSERT INTO runs VALUES ({marks})", rows)
-
-    def _conflicts(
-        self,
-        session: Mapping[str, Any],
-        suites: Sequence[SuiteRecord],
-        solvers: Sequence[SolverRecord],
-    ) -> Iterator[str]:
-        if not self.has_rows():
-            return
-        last = self.sessions()[-1]
-        for part in ("settings", "code"):
-            if changes := differences(last[part], session[part]):
-                yield f"other {part}: {changes}"
-        old, new = last["timeout"], session["timeout"]
-        if old != new and self.has_rows("outcome = 'timeout' OR seconds > ?", new):
-            yield f"--timeout {old:g}, and {new:g} could have given others"
-        stored = {suite.name: suite.digest for suite in self.suites()}
-        for suite in suites:
-            if stored.get(suite.name) != suite.digest and self.has_rows("suite = ?", suite.name):
-                yield f"other data or problems for the suite {suite.name}"
-        sources = {solver.name: solver.digest for solver in solvers}
-        for solver in self.solvers():
-            changed = sources.get(solver.name, solver.digest) != solver.digest
-            if changed and self.has_rows("(suite, solver) = (?, ?)", solver.suite, solver.name):
-                yield f"other code for the solver {solver.name}"
 
     def has_rows(self, condition: str = "1", *values: object) -> bool:
         query = f"SELECT 1 FROM runs WHERE {condition} LIMIT 1"

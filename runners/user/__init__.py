@@ -1,4 +1,4 @@
-"""A user's own problems and solvers, read from their files.
+"""A user's own problems and solvers: checked, fingerprinted, and carried to the workers.
 
-It may import `suites`, the solver contract and `store.provenance`.
+It may import `suites`, the solver contract, `solvers` and `store`.
 """

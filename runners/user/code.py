@@ -1,141 +1,123 @@
 """Import a user's Python file, and carry what it defines to workers that cannot see the file."""
 
 import io
+import marshal
 import os
 import pickle
-import site
 import sys
-import sysconfig
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from importlib import import_module
+from importlib import import_module, invalidate_caches
 from pathlib import Path
-from types import ModuleType
-from typing import Any
+from types import CodeType, ModuleType
+from typing import Any, NamedTuple
 
 import cloudpickle
 
-from runners.errors import ROOT
-from runners.store.provenance import digest
+from runners.errors import PACKAGES, described, is_users
+from runners.store.provenance import watch_files
 from suites.case import InputError
 
-_INTERNAL = ("suites", "reports", "runners")
-_INSTALLED = (
-    *(ROOT / package for package in ("marqlev", *_INTERNAL)),
-    *(Path(folder).resolve() for folder in site.getsitepackages()),
-    Path(site.getusersitepackages()).resolve(),
-    Path(sysconfig.get_path("stdlib")).resolve(),
-)
-_SYSTEM = ("/dev/", "/etc/", "/proc/", "/sys/", "/usr/lib/", "/usr/share/")
 
-
-def load(importer: Callable[[], ModuleType], folder: Path, label: str) -> tuple[ModuleType, str]:
-    """The module, and a digest of the user's sources and data that importing it read."""
-    with _imports_from(folder) as sources, _files_read() as data:
+def load(importer: Callable[[], ModuleType], folder: Path, label: str) -> ModuleType:
+    with _imports_from(folder):
         try:
-            module = importer()
+            return importer()
         except (Exception, SystemExit) as error:
-            frames = traceback.extract_tb(error.__traceback__)
-            lines = [f", line {f.lineno}" for f in frames if Path(f.filename).parent == folder]
-            where = label + "".join(lines[:1])
-            raise InputError(f"{where}: {type(error).__name__}: {error}") from error
-    files = sources | set(filter(_is_data, data)) | {Path(module.__file__ or os.devnull)}
-    return module, digest(sorted({file.read_bytes() for file in files if file.is_file()}))
+            raise InputError(f"{label}: {described(error)}") from error
 
 
 @contextmanager
-def _imports_from(folder: Path) -> Iterator[set[Path]]:
-    """Import as a script in `folder` would, then forget the user's modules; yields their files.
+def _imports_from(folder: Path) -> Iterator[None]:
+    """Import as a script in `folder` would, then forget the user's modules.
 
-    Forgotten, they cannot shadow ours, and cloudpickle sends what they define by value.
+    Forgotten, they cannot shadow ours, and the next run reads them afresh.
     """
     shadowed = {
         name
-        for name in _INTERNAL
+        for name in PACKAGES[1:]
         for file in (folder / f"{name}.py", folder / name / "__init__.py")
-        if file.is_file() and _is_users(file)
+        if file.is_file() and is_users(file)
     }
     ours = {
         name: sys.modules.pop(name) for name in list(sys.modules) if name.split(".")[0] in shadowed
     }
     before = set(sys.modules)
-    sources: set[Path] = set()
     sys.path.insert(0, str(folder))
+    invalidate_caches()
+    # Python would take its cache for a file that was edited within the second, at the same length.
+    cached, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
-        yield sources
+        yield
     finally:
+        sys.dont_write_bytecode = cached
         sys.path.remove(str(folder))
         for name in set(sys.modules) - before:
-            file = Path(getattr(sys.modules[name], "__file__", None) or os.devnull)
-            if file.suffix == ".py" and file.is_relative_to(folder) and _is_users(file):
-                sources.add(file)
+            if _is_users(sys.modules[name], within=folder):
                 del sys.modules[name]
         sys.modules.update(ours)
 
 
-def _is_users(file: Path) -> bool:
-    return not any(file.is_relative_to(folder) for folder in _INSTALLED)
-
-
-def _is_data(file: Path) -> bool:
-    """Not what libraries read for themselves as they are imported."""
-    caches = {"__pycache__", ".cache", ".config", ".matplotlib"}
-    return _is_users(file) and caches.isdisjoint(file.parts)
-
-
-_listening: list[set[str]] = []
-
-
-@contextmanager
-def _files_read() -> Iterator[set[Path]]:
-    _listen()
-    names: set[str] = set()
-    files: set[Path] = set()
-    _listening.append(names)
-    try:
-        yield files
-    finally:
-        _listening.pop()
-        files.update(Path(name).resolve() for name in names if not name.startswith(_SYSTEM))
-
-
-@cache
-def _listen() -> None:
-    def hear(event: str, arguments: tuple[Any, ...]) -> None:
-        if _listening and event == "open":
-            name, _, flags = arguments
-            if not isinstance(name, int) and flags & os.O_ACCMODE == os.O_RDONLY:
-                _listening[-1].add(os.path.abspath(os.fsdecode(name)))
-
-    sys.addaudithook(hear)
+def _is_users(module: ModuleType, within: Path | None = None) -> bool:
+    file = getattr(module, "__file__", None) or ""
+    inside = within is None or Path(file).is_relative_to(within)
+    return file.endswith(".py") and is_users(file) and inside
 
 
 class _Pickler(cloudpickle.Pickler):
-    def __init__(self, file: io.BytesIO, modules: set[str]) -> None:
+    """Sends the user's own modules by value: a worker must run the code that was fingerprinted."""
+
+    def __init__(self, file: io.BytesIO, by_value: bool) -> None:
         super().__init__(file)
-        self.modules = modules
+        self.by_value = by_value
+        self.needed: set[str] = set()
+        self.registered: list[ModuleType] = []
 
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):  # cloudpickle would drop the name of its file.
+            return marshal.loads, (marshal.dumps(value),)
         home = getattr(value, "__name__" if isinstance(value, ModuleType) else "__module__", None)
-        if isinstance(home, str) and home in sys.modules:
-            self.modules.add(home)
-        if isinstance(value, type(_listen)) and value.__module__ not in sys.modules:
+        module = sys.modules.get(home) if isinstance(home, str) and home != "__main__" else None
+        if module is not None and self.by_value and _is_users(module):
+            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                self.registered.append(module)
+        elif module is not None:
+            self.needed.add(module.__name__)
+            return super().reducer_override(value)
+        if isinstance(value, _CACHED):
             return _cached, (value.__wrapped__, value.cache_parameters())  # Else sent by name.
         return super().reducer_override(value)
+
+
+_CACHED: Any = type(cache(print))
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
     return lru_cache(**parameters)(function)
 
 
-def dumps(value: Any, modules: set[str] | None = None) -> bytes:
-    """The pickle. `modules` gains the names of those that loading it will import."""
+def _pickled(value: Any, by_value: bool = True) -> tuple[bytes, set[str]]:
+    """The pickle, and the modules that loading it will import."""
     file = io.BytesIO()
-    _Pickler(file, set() if modules is None else modules).dump(value)
-    return file.getvalue()
+    pickler = _Pickler(file, by_value)
+    try:
+        pickler.dump(value)
+        return file.getvalue(), pickler.needed
+    except Exception:
+        if not pickler.registered:
+            raise
+    finally:
+        for module in pickler.registered:
+            cloudpickle.unregister_pickle_by_value(module)
+    # A module that holds a lock, say, can still be imported.
+    return _pickled(value, by_value=False)
+
+
+def dumps(value: Any) -> bytes:
+    return _pickled(value)[0]
 
 
 def check_portable(value: Any, label: str) -> None:
@@ -148,33 +130,46 @@ def check_portable(value: Any, label: str) -> None:
         ) from error
 
 
-@dataclass(frozen=True)
+class Places(NamedTuple):
+    folder: str
+    """Where the user's own modules lie."""
+    directory: str
+    """The current folder of the run."""
+
+    @classmethod
+    def of(cls, folder: Path | None = None) -> "Places":
+        return cls(str(folder or Path.cwd()), os.getcwd())
+
+
+@dataclass(frozen=True, eq=False, slots=True)
 class Parcel:
     """A user's object, of which each job opens a fresh copy, so that none sees another's state."""
 
     content: Any
-    folder: str
-    directory: str
-    """The command's current folder."""
+    places: Places
 
     def open(self) -> Any:
         """The copy. What it imports or reads later is found where a worker shares the disk."""
-        if self.folder not in sys.path:
-            sys.path.append(self.folder)
+        if self.places.folder not in sys.path:
+            sys.path.append(self.places.folder)
         with suppress(OSError):
-            os.chdir(self.directory)
-        return pickle.loads(
-            self.content if isinstance(self.content, bytes) else dumps(self.content)
-        )
+            os.chdir(self.places.directory)
+        watch_files()
+        return pickle.loads(self.content if isinstance(self.content, bytes) else _sealed(self)[0])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        modules: set[str] = set()
-        return _delivered, (dumps(self.content, modules), self.folder, self.directory, modules)
+        return _delivered, (*_sealed(self), self.places)
 
 
-def _delivered(content: bytes, folder: str, directory: str, modules: set[str]) -> Parcel:
+@lru_cache(maxsize=64)
+def _sealed(parcel: Parcel) -> tuple[bytes, set[str]]:
+    """The same bytes for each of a problem's jobs, so that large data travels once."""
+    return _pickled(parcel.content)
+
+
+def _delivered(content: bytes, modules: set[str], places: Places) -> Parcel:
     """Import on arrival, so that no job's timeout pays for it."""
     for name in modules:
         with suppress(Exception):  # The job that needs it will say what is wrong.
             import_module(name)
-    return Parcel(content, folder, directory)
+    return Parcel(content, places)

@@ -1,60 +1,104 @@
-"""`--problems FILE.py`: a user's own problems, as the suite `custom`."""
+"""A user's own problems, from a list or from `--problems FILE.py`, as the suite `custom`."""
 
 import os
-import pickle
 import sys
-from collections import Counter
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from pathlib import Path
 from types import ModuleType
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from runners.user import code as user_code
-from suites.case import Array, Case, InputError, Plan, Problem, Suite, Truth
+from runners.user.entries import Entry, checked
+from runners.user.fingerprint import Walk
+from runners.user.functions import posed
+from suites.case import Case, Cases, InputError, Plan, Problem, Suite, Truth
 
 NAME = "custom"
 GENERAL = ("marqlev", "marqlev-classic", "nelder-mead", "bfgs", "cg", "l-bfgs-b", "nlminb-like")
 LEAST_SQUARES = ("minpack", "trf")
-KEYS = ("name", "x0", "fun", "residuals", "jac", "bounds", "minimum")
+CONSTRAINED = ("marqlev-nelder-mead", "slsqp", "cobyqa")
 
 
-def read_problems(path: Path) -> Suite:
+@dataclass(frozen=True, kw_only=True)
+class UserSuite(Suite):
+    fingerprints: Mapping[str, str]
+    """By the name of each problem."""
+
+
+class _Recipe(NamedTuple):
+    """All that is kept of a case until it runs, since there may be a million."""
+
+    parcel: user_code.Parcel
+    start: int
+    variant: str
+    replicate: int
+    solvers: tuple[str, ...]
+
+
+def read_problems(path: Path) -> UserSuite:
     if not os.path.isfile(path):
         raise InputError(f"--problems: there is no file {path}")
     folder = path.resolve().parent
-    module, digest = user_code.load(partial(_execute, path.resolve()), folder, str(path))
+    module = user_code.load(partial(_execute, path.resolve()), folder, f"cannot import {path}")
     entries = getattr(module, "PROBLEMS", None)
     if not (isinstance(entries, list | tuple) and entries):
         raise InputError(f"{path} must define PROBLEMS, a list of one or more dicts")
-    problems = []
-    for index, entry in enumerate(entries):
-        try:
-            problems.append(_checked(entry))
-        except InputError as error:
-            name = f" ({entry['name']!r})" if isinstance(entry, Mapping) and "name" in entry else ""
-            raise InputError(f"{path}: PROBLEMS[{index}]{name}: {error}") from None
-    [(name, times)] = Counter(problem["name"] for problem in problems).most_common(1)
-    if times > 1:
-        raise InputError(f"{path}: {times} problems have the name {name!r}")
-    user_code.check_portable(problems, str(path))
+    return suite_of(dict(enumerate(entries)), path)
 
-    places = str(folder), os.getcwd()
-    cases = [
-        Case(
-            problem["name"],
-            partial(_build, user_code.Parcel(problem, *places)),
-            solvers=None if "residuals" in problem else GENERAL,
+
+def suite_of(entries: Mapping[int, Any], path: Path | None = None) -> UserSuite:
+    """`entries` holds each dict by its place in the user's list, for the sake of messages."""
+    source = f"{path}: PROBLEMS" if path else "problems"
+    places = user_code.Places.of(path.resolve().parent if path else None)
+    walk = Walk([places.folder])
+    fingerprints: dict[str, str] = {}
+    recipes: list[_Recipe] = []
+    for index, given in entries.items():
+        try:
+            entry = checked(given)
+        except InputError as error:
+            name = f" ({given['name']!r})" if isinstance(given, Mapping) and "name" in given else ""
+            raise InputError(f"{source}[{index}]{name}: {error}") from None
+        if entry.name in fingerprints:
+            times = sum(
+                isinstance(e, Mapping) and e.get("name") == entry.name for e in entries.values()
+            )
+            raise InputError(f"{source}: {times} problems have the name {entry.name!r}")
+        fingerprints[entry.name] = str(walk.fingerprint(_definition(entry)))
+        parcel, solvers = user_code.Parcel(given, places), _default_solvers(entry)
+        recipes += (_Recipe(parcel, k, *start[:2], solvers) for k, start in enumerate(entry.starts))
+    user_code.check_portable(list(entries.values()), source)
+
+    def case(index: int) -> Case:
+        parcel, start, variant, replicate, solvers = recipes[index]
+        name, build = parcel.content["name"], partial(_build, parcel, start)
+        return Case(
+            name, build, variant, replicate, solvers=solvers, instance=0, digest=fingerprints[name]
         )
-        for problem in problems
-    ]
-    unreferenced = [problem["name"] for problem in problems if problem.get("minimum") is None]
-    plan = Plan(cases, facts={"file": path.name, "digest": digest, "unreferenced": unreferenced})
-    return Suite(NAME, f"The problems of {path.name}", GENERAL + LEAST_SQUARES, lambda _: plan)
+
+    unreferenced = [given["name"] for given in entries.values() if given.get("minimum") is None]
+    facts = {"unreferenced": unreferenced} | ({"file": path.name} if path else {})
+    plan = Plan(Cases(len(recipes), case), facts)
+    title = f"The problems of {path.name}" if path else "The study's own problems"
+    everyone = GENERAL + LEAST_SQUARES + CONSTRAINED
+    return UserSuite(NAME, title, everyone, lambda _: plan, fingerprints=fingerprints)
+
+
+def _definition(entry: Entry) -> list[Any]:
+    """As checked, so that a start reads the same in whole numbers, in a tuple or in an array."""
+    starts = [f"{start.variant!a} {start.x.tobytes().hex()}" for start in entry.starts]
+    return [*starts, *entry[2:]]
+
+
+def _default_solvers(entry: Entry) -> tuple[str, ...]:
+    if entry.constraints:
+        return CONSTRAINED
+    return GENERAL if entry.residuals is None else _GENERAL_AND_SQUARES
+
+
+_GENERAL_AND_SQUARES = GENERAL + LEAST_SQUARES
 
 
 def _execute(path: Path) -> ModuleType:
@@ -68,114 +112,6 @@ def _execute(path: Path) -> ModuleType:
     return module
 
 
-def _checked(entry: Any) -> dict[str, Any]:
-    """Everything that can be checked without calling the user's functions, which may hang."""
-    if not isinstance(entry, Mapping):
-        raise InputError(f"expected a dict, not a {type(entry).__name__}")
-    if unknown := [key for key in entry if key not in KEYS]:
-        raise InputError(f"unknown key {unknown[0]!r}; the keys are {', '.join(KEYS)}")
-    problem = {key: value for key, value in entry.items() if value is not None}
-    name = problem.get("name")
-    if not (isinstance(name, str) and name.strip()):
-        raise InputError("`name` must be some text")
-    if any(character == "\0" or "\ud800" <= character <= "\udfff" for character in name):
-        raise InputError("`name` has a character that cannot be stored")
-    if ("fun" in problem) == ("residuals" in problem):
-        raise InputError("give either `fun` or `residuals`")
-    for key in ("fun", "residuals", "jac"):
-        if key in problem and not callable(problem[key]):
-            raise InputError(f"`{key}` must be a function")
-    problem["x0"] = _start(problem.get("x0", ()))
-    if "bounds" in problem:
-        problem["bounds"] = _bounds(problem["bounds"], problem["x0"], "residuals" in problem)
-    if "minimum" in problem:
-        if not (isinstance(problem["minimum"], Real) and np.isfinite(float(problem["minimum"]))):
-            raise InputError("`minimum` must be a finite number")
-        problem["minimum"] = float(problem["minimum"])
-    return problem
-
-
-def _start(given: Any) -> Array:
-    with suppress(TypeError, ValueError):
-        x0 = np.array(given, dtype=float, ndmin=1)
-        if x0.ndim == 1 and x0.size and np.isfinite(x0).all():
-            return x0
-    raise InputError("`x0` must be a list of one or more finite numbers")
-
-
-def _bounds(given: Any, x0: Array, least_squares: bool) -> tuple[Array, Array]:
-    """Pairs, `(lower, upper)` or a `Bounds`. Where two readings fit, that of SciPy's namesake."""
-    readings: list[Callable[[], Any]] = [lambda: zip(*given, strict=True), lambda: given]
-    if hasattr(given, "lb"):
-        readings = [lambda: (given.lb, given.ub)]
-    boxes = []
-    for reading in reversed(readings) if least_squares else readings:
-        with suppress(TypeError, ValueError):
-            lower, upper = reading()
-            boxes.append((_side(lower, -np.inf, x0.size), _side(upper, np.inf, x0.size)))
-    if not boxes:
-        raise InputError(f"`bounds` must be {x0.size} pairs (low, high), one for each parameter")
-    for lower, upper in boxes:
-        if np.all((lower <= x0) & (x0 <= upper)):
-            return lower, upper
-    raise InputError("`x0` lies outside `bounds`")
-
-
-def _side(given: Any, unbounded: float, size: int) -> Array:
-    values = [unbounded if value is None else value for value in np.atleast_1d(given)]
-    return np.broadcast_to(values, size).astype(float)
-
-
-def _build(parcel: user_code.Parcel) -> tuple[Problem, Truth]:
-    given = parcel.open()
-    x0, bounds, minimum = given["x0"], given.get("bounds"), given.get("minimum")
-    box = bounds if bounds is not None and np.isfinite(bounds).all() else None
-    if "fun" in given:
-        fun: Callable[[Array], Any] = _Shaped("fun", given["fun"], ())
-        jac: Any = _Shaped("jac", given["jac"], (x0.size,)) if "jac" in given else None
-        return Problem(fun, x0, jac, bounds=bounds, box=box), Truth(
-            fun, minimum, jac, vouched=False
-        )
-    residuals = _Shaped("residuals", given["residuals"], (-1,))
-    jacobian = _Shaped("jac", given["jac"], (-1, x0.size)) if "jac" in given else None
-    fun = partial(_sum_of_squares, residuals)
-    jac = jacobian and partial(_gradient, residuals, jacobian)
-    return Problem(fun, x0, jac, residuals, jacobian, bounds, box), Truth(
-        fun, minimum, jac, vouched=False
-    )
-
-
-def _sum_of_squares(residuals: "_Shaped", x: Array) -> float:
-    values = residuals(x)
-    return float(values @ values)
-
-
-def _gradient(residuals: "_Shaped", jacobian: "_Shaped", x: Array) -> Array:
-    return 2 * residuals(x) @ jacobian(x)
-
-
-class _Shaped:
-    """A user's function, given its own copy of the point and held to one shape of result."""
-
-    def __init__(self, key: str, function: Callable[[Array], Any], shape: tuple[int, ...]) -> None:
-        self.key, self.function, self.shape = key, function, shape
-
-    def __call__(self, x: Array) -> Any:
-        result = self.function(np.array(x, dtype=float))
-        if result is None:
-            raise TypeError(f"`{self.key}` returned None")
-        values = np.array(result, dtype=float)
-        transposed = values.ndim == len(self.shape) == 2 and values.shape[1] != self.shape[1]
-        if not transposed:
-            with suppress(ValueError):
-                return values.reshape(self.shape) if self.shape else values.item()
-        wanted = str(self.shape).replace("-1", "n") if self.shape else "one number"
-        raise ValueError(f"`{self.key}` returned shape {values.shape}, not {wanted}")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A solver's own pool may use plain pickle, which cannot send a function by value.
-        return _unsealed, (self.key, user_code.dumps(self.function), self.shape)
-
-
-def _unsealed(key: str, function: bytes, shape: tuple[int, ...]) -> _Shaped:
-    return _Shaped(key, pickle.loads(function), shape)
+def _build(parcel: user_code.Parcel, start: int) -> tuple[Problem, Truth]:
+    entry = checked(parcel.open())
+    return posed(entry, entry.starts[start].x)

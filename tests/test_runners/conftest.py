@@ -1,7 +1,6 @@
 import subprocess
 import sys
 import time
-from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -9,6 +8,7 @@ import pytest
 from runners import run
 from runners.command import cli
 from runners.execution.jobs import run_job
+from runners.publish import Results
 from runners.store import database as store
 from runners.studies import tabulate
 
@@ -42,9 +42,10 @@ def has_ended():
 
 @pytest.fixture
 def marqlev(tmp_path, monkeypatch, capsys):
-    """Runs the command in an empty folder and in this process, with no Ray and no report.
+    """Runs the command in an empty folder and in this process, with no Ray.
 
     Gives the exit code and all that was printed. `marqlev.jobs` lists the jobs that have run.
+    Only `marqlev report` writes a report. While it is in use, `bench.run` works the same way.
     """
 
     def dispatch(dispatcher, jobs):
@@ -53,20 +54,23 @@ def marqlev(tmp_path, monkeypatch, capsys):
             theirs = dispatcher.user_solvers.get(job.solver)
             yield [run_job(job, theirs and theirs.load)]
 
+    def report(results, folder, *arguments, write=Results.report, **options):
+        return write(results, folder, *arguments, **options) if call.reporting else folder
+
     def call(line):
+        call.reporting = line.startswith("report")
         try:
             code = cli.main(line.split())
         except SystemExit as stop:
             code = stop.code
         return code, "".join(capsys.readouterr())
 
-    call.jobs = []
+    call.jobs, call.reporting = [], False
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("MARQLEV_DATA", raising=False)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(run.cluster, "private_ray", nullcontext)
     monkeypatch.setattr(run.Dispatcher, "run", dispatch)
-    monkeypatch.setattr(run, "publish", lambda results: None)
+    monkeypatch.setattr(Results, "report", report)
     return call
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from runners import run
 from runners.store import database as store
 
 FORMAT_1 = Path(__file__).with_name("format-1.sqlite")
@@ -56,29 +55,21 @@ def test_further_solvers_and_suites_add_rows(marqlev, stored):
         ("--replicates 2", None, "replicates was unset and is now 2"),
         ("--quick --out results", None, "quick was False and is now True"),
         ("--timeout 1e-9", None, "--timeout 3600"),
-        ("", "problems.py", "other data or problems"),
-        ("", "shape.py", "other data or problems"),
-        ("", "centre.txt", "other data or problems"),
-        ("", "mine.py", "other code for the solver mine:stay"),
+        ("", ("problems.py", "x - centre", "x + centre"), "its code or data"),
+        ("", ("shape.py", "1 +", "2 +"), "its code or data"),
+        ("", ("centre.txt", "3", "4"), "its code or data"),
+        ("", ("mine.py", "True", "False"), "the solver 'mine:stay'"),
     ],
 )
 def test_rows_of_other_settings_data_or_code_are_never_mixed(marqlev, flags, edited, cause):
     marqlev(RUN)
     before = STORE.read_bytes()
     if edited:
-        Path(edited).write_text(Path(edited).read_text() + " # edited")
+        file, old, new = edited
+        Path(file).write_text(Path(file).read_text().replace(old, new))
     code, printed = marqlev(f"{RUN},cg {flags}")
     assert (code, STORE.read_bytes()) == (2, before)
     assert cause in printed
-
-
-def test_another_version_of_the_software_is_refused(marqlev, monkeypatch):
-    marqlev(RUN)
-    other = run.code_identity() | {"scipy": "99"}
-    monkeypatch.setattr(run, "code_identity", lambda: other)
-    code, printed = marqlev(RUN)
-    assert code == 2
-    assert "is now 99" in printed
 
 
 def test_the_timeout_may_change_until_it_has_decided_a_row(marqlev):
