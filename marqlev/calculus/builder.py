@@ -5,6 +5,7 @@ is measured. The first kind can be completed to the second without wasting a cal
 """
 
 import math
+from collections import deque
 from dataclasses import replace
 from functools import partial
 
@@ -25,7 +26,7 @@ from marqlev.calculus.differences import (
 from marqlev.calculus.linalg import inverse, solve_positive
 from marqlev.calculus.model import Model
 from marqlev.calculus.scaling import NOTABLE, Scaling
-from marqlev.calculus.secant import Secant, bfgs
+from marqlev.calculus.secant import MEMORY, Secant, bfgs, guided, outer_product, with_diagonal
 from marqlev.objective.arrays import TINY, Array, Mask
 from marqlev.objective.gate import Gate, Point
 
@@ -43,15 +44,20 @@ class ModelBuilder(Scaling):
     def __init__(self, gate: Gate, start: Array) -> None:
         super().__init__(gate, start)
         self._given: dict[str, tuple[Point, Array]] = {}
+        self._secants: deque[Secant] = deque(maxlen=MEMORY)
 
-    def first_guess(self, point: Point, first: Differences) -> Model:
-        """A model with only the diagonal of H, from `coordinatewise` differences."""
+    def first_guess(self, point: Point) -> Model:
+        """A model with the diagonal of H, and the correlations of the scores if there are any."""
+        first = self.coordinatewise(point, rough=True)
         scales, edge = self._surroundings(point, first)
-        curvature = np.diag(np.maximum(np.abs(_finite(first.second)), scales.noise + TINY))
+        diagonal = np.maximum(np.abs(_finite(first.second)), scales.noise + TINY)
+        outer = outer_product(first.scores)
+        curvature = np.diag(diagonal) if outer is None else with_diagonal(outer, diagonal)
         return self._model(point, scales, first, curvature, edge, 1)
 
-    def from_scratch(self, point: Point, first: Differences) -> Model:
+    def from_scratch(self, point: Point, first: Differences | None = None) -> Model:
         """A full model that owes nothing to earlier ones, from `coordinatewise` differences."""
+        first = first or self.coordinatewise(point)
         scales, edge = self._surroundings(point, first)
         usable = (scales.lengths(first.axes) <= LONGEST).all() and not self.gate.has_jac
         if usable and scales.target < NOTABLE * self.scales(point, None).target:
@@ -118,8 +124,10 @@ class ModelBuilder(Scaling):
 
     def _quasi_newton(self, old: Model, point: Point, new: Differences, prior: Array) -> Array:
         dual = inverse(new.axes)
-        secant = Secant.between(old, point, dual @ _finite(new.slope))
-        return bfgs(prior, secant.in_axes(new.axes, dual))
+        self._secants.append(Secant.between(old, point, dual @ _finite(new.slope)))
+        if (outer := outer_product(new.scores)) is None:
+            return bfgs(prior, self._secants[-1].in_axes(new.axes, dual))
+        return guided(prior, outer, [secant.in_axes(new.axes, dual) for secant in self._secants])
 
     def _central(self, point: Point, scales: Scales, known: Differences) -> Differences:
         """Central differences of the right lengths, from as many of the known points as serve."""

@@ -110,8 +110,8 @@ def _sample(gate: Gate, points: Iterable[Array], size: int, terms: bool) -> tupl
     """The values at these points, and if asked, their terms, a row a point."""
     if not terms:
         return gate.values(points, size), None
-    rows: list[Array] = []
-    return gate.values(points, size, lambda _, row: rows.append(row)), np.array(rows)
+    rows = np.full((size, len(gate.best_terms)), np.nan)
+    return gate.values(points, size, rows.__setitem__), rows
 
 
 def by_values(
@@ -187,6 +187,7 @@ def sized(
     rounds: int,
     longest: Array | float = LONGEST,
     known: Differences | None = None,
+    window: float = WINDOW,
 ) -> Differences:
     """Difference along the axes, unless that is `known`, and again where a length proves wrong."""
     differences = known or sample(*placed(gate, x, axes))
@@ -198,7 +199,7 @@ def sized(
         )
         factors[~defined] = 1 / BLIND_GROWTH
         faint = np.abs(differences.second) < scales.clear * scales.noise / 2
-        wrong = (factors < 1 / WINDOW) | (factors > np.where(faint, 2, WINDOW))
+        wrong = (factors < 1 / window) | (factors > np.where(faint, 2, window))
         if not wrong.any():
             break
         # A kink or an exponential wall defeats the square law, so keep a bracket and bisect it.

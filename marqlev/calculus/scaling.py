@@ -10,6 +10,7 @@ from marqlev.calculus.differences import (
     CLEAR,
     LONGEST,
     SHORT,
+    WINDOW,
     Differences,
     Scales,
     by_values,
@@ -23,6 +24,8 @@ FIRST_LENGTH = 1e-4
 """The first relative difference, before anything is known."""
 FIRST_ROUNDS = 20
 """Resizings of such a difference: enough to cross any order of magnitude that a start misses."""
+ROUGH_WINDOW = 1000.0
+"""A difference that clears the noise serves a first guess within this factor of the ideal."""
 FIRST_REACH, ZERO_REACH = 10.0, 1e9
 """The longest difference along a parameter with no effect: in sizes, and from a start of zero."""
 NOTABLE = 10.0
@@ -79,16 +82,22 @@ class Scaling:
         self.noise, self.noise_taken_at = level * notable, abs(point.value)
         return self.noise > NOTABLE / 3 * known
 
-    def coordinatewise(self, point: Point, *, scored: bool = False) -> Differences:
-        """Differences along each parameter, assuming nothing. They also settle unknown sizes."""
+    def coordinatewise(self, point: Point, *, rough: bool = False) -> Differences:
+        """Differences along each parameter, assuming nothing. They also settle unknown sizes.
+
+        `rough` ones only guide a first step: their lengths matter little, and they bring scores.
+        """
         scales = self.scales(point, None)
         unknown = (self.typical == 0) & (point.x == 0)
         reach = np.where(unknown, 1.0, np.maximum(FIRST_REACH, 1 / scales.sizes))
-        sample = partial(by_values, self.gate, point, scored=scored)
+        sample = partial(by_values, self.gate, point, scored=rough and self.gate.has_terms)
         axes = np.diag(FIRST_LENGTH * scales.sizes)
         # Where no size is known, no length is long.
         scales = Scales(np.where(unknown, ZERO_REACH, scales.sizes), scales.noise, scales.target)
-        differences = sized(self.gate, point.x, sample, axes, scales, FIRST_ROUNDS, reach)
+        window = ROUGH_WINDOW if rough else WINDOW
+        differences = sized(
+            self.gate, point.x, sample, axes, scales, FIRST_ROUNDS, reach, window=window
+        )
         lengths, second = np.abs(differences.axes.diagonal()), np.abs(differences.second)
         effective = np.isfinite(second) & (
             np.maximum(second, np.abs(differences.slope)) > CLEAR / 10 * scales.noise

@@ -48,7 +48,7 @@ def _descend(gate: Gate, iterates: Iterates, stopping: StoppingTest) -> Verdict:
     start = iterates.points[0]
     builder = ModelBuilder(gate, start.x)
     builder.estimate_noise(start)
-    first = builder.coordinatewise(start)
-    cheap = gate.has_jac or gate.has_hess or len(start.x) <= SMALL
+    small = len(start.x) <= SMALL and not gate.has_terms
+    cheap = gate.has_jac or gate.has_hess or small
     build = builder.from_scratch if cheap or iterates.spent else builder.first_guess
-    return resume(builder, build(start, first), iterates, stopping)
+    return resume(builder, build(start), iterates, stopping)

@@ -35,6 +35,8 @@ SMALL = 4
 """Up to this many parameters, a full Hessian costs about as much as two more gradients."""
 CLOSING = 0.7
 """While gains shrink by this factor, the final Hessian is near, and a routine one can wait."""
+SCORED = 10
+"""Further updates to allow where scores renew the curvature: most such fits end within these."""
 STAGNATION = 8
 """Steps in a row without a gain worth the name, after which the descent is stuck."""
 CHORD_STEPS = 3
@@ -213,7 +215,9 @@ class Descent:
             age and gain <= self.stopping.negligible(self.model)
         ):
             return True
-        closing = gain < CLOSING * self.iterates.change.gain and age < size
+        if self.model.differences.scores is not None:
+            age -= SCORED
+        closing = gain < CLOSING * self.iterates.change.gain and age < size + SMALL
         return age + 1 >= size / 2 and not closing
 
     def _leave_saddle(self) -> bool:
@@ -268,7 +272,7 @@ class Descent:
         for _ in range(2):
             if not builder.estimate_noise(self.model.point, self.model):
                 break
-            yield builder.from_scratch(self.model.point, builder.coordinatewise(self.model.point))
+            yield builder.from_scratch(self.model.point)
             yield from whitened()
         # The differences are too long.
         if self.evidence.violation is not Violation.FLAT and not builder.fine:
