@@ -1,7 +1,8 @@
 """What every fit shares: running with nothing lost to an exception, and the result's fields."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from time import perf_counter
 from typing import Any, TypeVar
 
@@ -14,7 +15,8 @@ from marqlev.objective.gate import Gate, Point
 from marqlev.objective.journal import Journal, log
 from marqlev.objective.parameters import Parameters, listed
 from marqlev.result import Result
-from marqlev.verdict.endings import Criterion, Ending, Thresholds, Verdict
+from marqlev.verdict.endings import Criterion, Ending, Status, Thresholds, Verdict
+from marqlev.workers import Evaluator
 
 G = TypeVar("G", bound=Gate)
 
@@ -42,33 +44,42 @@ def fitting(
         if gate is not None:
             # Nothing that goes wrong here may hide the exception itself.
             with suppress(Exception):
-                result = unfinished(error, best(gate), gate, journal)
-                vars(error)["marqlev_result"] = result
-                error.add_note(" ".join([*_fault(error, journal.parameters), kept(result)]))
+                result = _unfinished(best(gate), gate, journal)
+                _attach(error, result, *_fault(error, journal.parameters))
         raise
 
 
-def unfinished(error: BaseException, best: Point, gate: Gate, journal: Journal) -> Result:
-    """The result of a fit that an exception cut short."""
-    fields = result_fields(Verdict(Ending.CALLBACK, best), gate, journal, Thresholds(), cut(error))
-    return Result(**fields)
+def salvage_runs(
+    error: BaseException, runs: Sequence[Result], first: Parameters, sign: float
+) -> None:
+    """Give an exception the runs that had ended, and the best point of those and of its own."""
+    if isinstance(error, Exception) and not (runs or hasattr(error, "marqlev_result")):
+        return
+    with suppress(Exception):
+        vars(error)["marqlev_runs"] = tuple(runs)
+        gate = Gate(Evaluator({}), (), first, None)
+        own = getattr(error, "marqlev_result", None) or _unfinished(
+            gate.best, gate, Journal(first, sign=sign)
+        )
+        best = min([own, *runs], key=lambda run: sign * run.fun)
+        ended = f"The {len(runs)} run(s) that had ended are in this exception's marqlev_runs."
+        _attach(error, best, ended)
 
 
-def cut(error: BaseException) -> str:
-    return (
-        f"{type(error).__name__} stopped the fit before an optimum was confirmed: "
-        "go on from this point."
-    )
+def _unfinished(best: Point, gate: Gate, journal: Journal) -> Result:
+    return Result(**_fields(Verdict(Ending.CALLBACK, best), gate, journal, Thresholds()))
 
 
-def kept(result: Result) -> str:
-    """Where the best point is to be found."""
-    if not np.isfinite(result.fun):
-        return "The fit had not yet found a finite value."
-    return (
-        f"The best point so far, with objective {result.fun:.10g}, is in this exception's "
-        f"marqlev_result: start again from its x, {_shown(result.names, result.x)}."
-    )
+def _attach(error: BaseException, best: Result, *sentences: str) -> None:
+    message = f"{type(error).__name__} stopped the fit before it had ended: go on from this point."
+    vars(error)["marqlev_result"] = replace(best, status=Status.STOPPED, message=message, cov=None)
+    kept = "The fit had not yet found a finite value."
+    if np.isfinite(best.fun):
+        kept = (
+            f"The best point so far, with objective {best.fun:.10g}, is in this exception's "
+            f"marqlev_result: start again from its x, {_shown(best.names, best.x)}."
+        )
+    error.add_note(" ".join([*sentences, kept]))
 
 
 def _fault(error: BaseException, parameters: Parameters) -> Iterator[str]:
@@ -99,9 +110,17 @@ def _shown(names: tuple[str, ...], x: Array) -> str:
 
 
 def result_fields(
-    verdict: Verdict, gate: Gate, journal: Journal, thresholds: Thresholds, sentence: str = ""
+    verdict: Verdict, gate: Gate, journal: Journal, thresholds: Thresholds
 ) -> dict[str, Any]:
     """The fields of a `Result`, back in the user's terms."""
+    fields = _fields(verdict, gate, journal, thresholds)
+    log.info("%s: %s", fields["status"], fields["message"])
+    return fields
+
+
+def _fields(
+    verdict: Verdict, gate: Gate, journal: Journal, thresholds: Thresholds
+) -> dict[str, Any]:
     parameters, sign = journal.parameters, journal.sign
     x, value = verdict.point
     on_bound = (x == gate.lower) | (x == gate.upper)
@@ -109,12 +128,11 @@ def result_fields(
     grad = np.full(len(parameters.names), np.nan)
     if verdict.gradient is not None:
         grad[parameters.free] = sign * verdict.gradient
-    message = (sentence or verdict.ending.sentence).replace("{suspects}", listed(suspects))
+    message = verdict.ending.sentence.replace("{suspects}", listed(suspects))
     if verdict.success and on_bound.any():
         message = f"{message[:-1]}, with {listed(parameters.named(on_bound))} on a bound."
     if verdict.ending is Ending.UNDEFINED_START and gate.has_terms:
         message = _undefined_terms(gate.first_terms)
-    log.info("%s: %s", verdict.ending.status, message)
     return {
         "x": parameters.expand(x),
         "names": parameters.names,

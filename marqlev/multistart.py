@@ -1,20 +1,22 @@
 """Local fits from many starts, and the distinct optima that they reach."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import islice, product
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from marqlev.fit import salvage_runs
 from marqlev.inference.recipe import Recipe
 from marqlev.objective import checks
 from marqlev.objective.arrays import EPS, Array
 from marqlev.objective.calls import Function
-from marqlev.objective.parameters import Parameters, Start, read_parameters
+from marqlev.objective.parameters import Parameters, Start, labels_of, read_parameters
 from marqlev.result import Result
 from marqlev.scalar import maximize, minimize
+from marqlev.verdict.endings import Status
 from marqlev.verdict.stopping import FTOL
 from marqlev.workers import open_workers
 
@@ -27,6 +29,7 @@ NEWTON_STEPS = 10
 """A run may lie this many of its own remaining Newton steps from its optimum."""
 SHARP, FLAT = 1e-9, 1e-3
 """Of the starts' range: the least uncertainty of an optimum with, and without, known curvature."""
+RAISED_AT_START = "At the start, the function raised"
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +94,19 @@ class _Run:
     options: Mapping[str, Any]
 
     def __call__(self, start: Array) -> Result:
-        x0 = start if self.keys is None else dict(zip(self.keys, start, strict=True))
-        result = self.solver(self.fun, x0, self.args, **self.options)
+        try:
+            result = self.unguarded(start)
+        except checks.catch(self.options.get("catch")) as error:
+            if not (hasattr(error, "marqlev_point") and hasattr(error, "marqlev_result")):
+                raise
+            message = f"{RAISED_AT_START} {error!r}: start elsewhere."
+            result = replace(error.marqlev_result, status=Status.NON_FINITE, message=message)
         # The caller has the function and its data already, so they need not travel back.
         return self._with_recipe(result, lambda recipe: recipe.without(self._given))
+
+    def unguarded(self, start: Array) -> Result:
+        x0 = start if self.keys is None else dict(zip(self.keys, start, strict=True))
+        return self.solver(self.fun, x0, self.args, **self.options)
 
     def restored(self, result: Result) -> Result:
         return self._with_recipe(result, lambda recipe: recipe.refilled(self._given))
@@ -120,10 +132,15 @@ def multistart(
     names: Sequence[str] | None = None,
     workers: Any = 1,
     seed: int = 0,
+    vectorized: bool = False,
+    catch: checks.Catch = (),
     blas_threads: int | None = 1,
     **options: Any,
 ) -> MultistartResult:
     """Run a local fit from each of many starts.
+
+    An exception that ends the search has the best point so far as `marqlev_result`, and the
+    results of the runs that had ended as `marqlev_runs`.
 
     Parameters
     ----------
@@ -140,6 +157,9 @@ def multistart(
         not confine the fits. If it is a dict and there are no `names`, `fun` receives a dict.
     workers
         As for `minimize`, but each runs whole fits. The results are the same for every value.
+    vectorized, catch
+        As for `minimize`. A start that raises a caught exception ends its own run as `non_finite`.
+        If every start does, the exception is raised.
     """
     checks.function("fun", fun)
     checks.function("solver", solver)
@@ -151,36 +171,65 @@ def multistart(
         space = _box(bounds if box is None else box, names, squares)
         if options.get("fixed") not in (None, (), []):
             raise ValueError("fixed needs given starts: in a design, give equal bounds instead")
-        points = _lay_out(space, design, checks.count("starts", starts, 1), seed)
+        points = _lay_out(
+            space, design, checks.limit("starts", checks.count("starts", starts, 1)), seed
+        )
     elif box is not None:
         raise ValueError("box needs a number of starts to lay out, but starts are given")
     else:
-        space, points = _given(starts, names)
+        space, points, names = _given(starts, names)
 
     keys = space.names if space.as_dict else None
     options |= {"bounds": bounds, "names": names, "seed": seed, "blas_threads": None}
+    # A solver need not know an argument that is not used.
+    if checks.flag("vectorized", vectorized):
+        options["vectorized"] = True
+    if errors := checks.catch(catch):
+        options["catch"] = errors
     run = _Run(solver, fun, args, keys, options)
-    with open_workers(workers, {"run": run}, blas_threads) as evaluator:
-        ended = evaluator.map("run", (point.copy() for point in points), len(points))
-        runs = tuple(map(run.restored, ended))
     sign = -1 if solver is maximize else 1
-    return MultistartResult(points, runs, _distinct(runs, points, sign, squares))
+    runs: list[Result] = []
+    try:
+        with open_workers(workers, {"run": run}, blas_threads) as evaluator:
+            for result in evaluator.map("run", (point.copy() for point in points), len(points)):
+                runs.append(run.restored(result))
+    except BaseException as error:
+        salvage_runs(error, runs, replace(space, start=points[0]), sign)
+        raise
+    if errors and all(result.message.startswith(RAISED_AT_START) for result in runs):
+        run.unguarded(points[0].copy())
+    return MultistartResult(points, tuple(runs), _distinct(runs, points, sign, squares))
 
 
-def _given(starts: Any, names: Sequence[str] | None) -> tuple[Parameters, Array]:
+def _given(
+    starts: Any, names: Sequence[str] | None
+) -> tuple[Parameters, Array, Sequence[str] | None]:
+    """The first start, a row for each, and the names, which a Series may have given."""
     if isinstance(starts, str | Mapping) or not isinstance(starts, Iterable):
         raise TypeError(f"starts must be a number or a sequence of starts, not {starts!r:.60}")
-    each = [
-        read_parameters(start, names=names, argument=f"starts[{k}]")
-        for k, start in enumerate(starts)
-    ]
-    if not each:
+    if isinstance(starts, Sized):
+        checks.limit("starts", len(starts))
+    if hasattr(starts, "iterrows"):
+        starts = (row for _, row in starts.iterrows())
+    listed = list(islice(starts, checks.LIMITS["starts"][0] + 1))
+    if not checks.limit("starts", len(listed)):
         raise ValueError("starts is empty")
+    labels = labels_of(listed[0]) if names is None else None
+    each = [
+        # A Series is matched with the first by its labels, and any other sequence by position.
+        read_parameters(
+            start,
+            names=(labels_of(start) or labels) if labels else names,
+            argument=f"starts[{k}]",
+        )
+        for k, start in enumerate(listed)
+    ]
     first = each[0]
     for k, other in enumerate(each):
         if set(other.names) != set(first.names) or other.as_dict != first.as_dict:
             raise ValueError(f"starts[{k}] does not have the same parameters as starts[0]")
-    return first, np.array([p.start[[p.names.index(name) for name in first.names]] for p in each])
+    points = np.array([p.start[[p.names.index(name) for name in first.names]] for p in each])
+    return first, points, labels or names
 
 
 def _box(box: Any, names: Sequence[str] | None, by_side: bool) -> Parameters:
