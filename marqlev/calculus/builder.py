@@ -35,7 +35,7 @@ ROUNDS = 5
 FORWARD = 1 / 4
 """A forward difference's length against a central one's: it errs more, yet must serve as half."""
 OVERSTATED = 1e3
-"""Differences that were sized for this many times the real noise are too long to keep."""
+"""A model that overstates the noise or the curvature by this factor is a relic, and is dropped."""
 PRESSED = 0.1
 """A slope below this share of its second difference cannot hold a parameter on its bound."""
 
@@ -116,6 +116,8 @@ class ModelBuilder(Scaling):
             differences = Differences(axes, central, slope, nothing, nothing)
         else:
             differences = forward(gate, point, axes, central, prior.diagonal().copy())
+            if (np.abs(differences.ahead) < differences.second / OVERSTATED).all():
+                return self.first_guess(point)
             if not np.isfinite(differences.slope).all():
                 differences = self._central(point, scales, differences)
                 prior = old.in_axes(differences.axes)
