@@ -71,15 +71,22 @@ def _unfinished(best: Point, gate: Gate, journal: Journal) -> Result:
 
 
 def _attach(error: BaseException, best: Result, *sentences: str) -> None:
+    if hasattr(error, "marqlev_result"):
+        # That of an inner fit is about to be replaced, so no note may still describe it.
+        notes = (note.removesuffix(_kept(error.marqlev_result)) for note in error.__notes__)
+        error.__notes__ = [note.rstrip() for note in notes if note]
     message = f"{type(error).__name__} stopped the fit before it had ended: go on from this point."
     vars(error)["marqlev_result"] = replace(best, status=Status.STOPPED, message=message, cov=None)
-    kept = "The fit had not yet found a finite value."
-    if np.isfinite(best.fun):
-        kept = (
-            f"The best point so far, with objective {best.fun:.10g}, is in this exception's "
-            f"marqlev_result: start again from its x, {_shown(best.names, best.x)}."
-        )
-    error.add_note(" ".join([*sentences, kept]))
+    error.add_note(" ".join([*sentences, _kept(best)]))
+
+
+def _kept(best: Result) -> str:
+    if not np.isfinite(best.fun):
+        return "The fit had not yet found a finite value."
+    return (
+        f"The best point so far, with objective {best.fun:.10g}, is in this exception's "
+        f"marqlev_result: start again from its x, {_shown(best.names, best.x)}."
+    )
 
 
 def _fault(error: BaseException, parameters: Parameters) -> Iterator[str]:

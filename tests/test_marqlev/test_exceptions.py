@@ -187,6 +187,8 @@ def test_an_interrupted_search_keeps_its_finished_runs():
     runs, best = caught.value.marqlev_runs, caught.value.marqlev_result
     assert [run.success for run in (*runs, best)] == [True, True, False]
     assert best.fun == runs[1].fun > runs[0].fun
+    (note,) = caught.value.__notes__
+    assert f"{best.fun:.10g}" in note
 
 
 @pytest.mark.parametrize("calls", [0, 2, 6, 40])
