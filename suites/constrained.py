@@ -198,7 +198,7 @@ HANDLINGS = {
     for method, how in _METHODS.items()
 }
 """Each `constraint_method` of the simplex, applied to equalities and inequalities alike."""
-SOLVERS = ("marqlev-nelder-mead", *HANDLINGS, "slsqp", "slsqp-tight", "cobyqa", "cobyqa-tight")
+SOLVERS = ("marqlev-nelder-mead", *HANDLINGS, "slsqp", "slsqp-tight", "cobyqa")
 
 SOLVED = Tolerance(relative=1e-5, absolute=1e-5)
 """A feasible answer may miss a constraint by 1e-6, which moves the value by a few times that."""

@@ -90,6 +90,18 @@ BASINS = {
 """Parameters next to each minimum. Simulated data are drawn from these."""
 
 
+PARAMETERS = {"nls.lm 1": ("a", "b", "c"), "nls.lm 2": ("tau", "N0", "a", "f0")}
+"""Of the examples whose RSS traces and standard errors the help page of `nls.lm` draws. It prints
+no figures, since its data are random, so `r-nls-lm` on our data is what there is to compare."""
+
+COUNTERPARTS = {"nlmrt": ("minpack",), "nls.lm": ("r-nls-lm", "minpack")}
+"""The peer of each table, and our counterparts, the nearest first."""
+NO_NLMRT = (
+    "nlmrt itself is not run: its nlxb needs the model as an R formula to differentiate, and no "
+    "code is ever given to R here. MINPACK, another Levenberg-Marquardt, stands in for it."
+)
+
+
 @dataclass(frozen=True)
 class Published:
     rss: float | None

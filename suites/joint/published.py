@@ -59,6 +59,9 @@ TABLE_4: dict[tuple[str, float, str], Run | None] = {
 """Philipps et al., preprint, by link, scale and our nearest solver. Every run claimed convergence
 but the one that is None, which ended in an error."""
 
+COUNTERPARTS = {"bfgs": ("r-bfgs", "bfgs"), "l-bfgs-b": ("r-l-bfgs-b", "l-bfgs-b")}
+"""Where R is found, the paper's own optimisers run beside SciPy's. The nearest is first."""
+
 R_LOG_LIKELIHOOD = {"value": -13957.68747, "slope": -13960.68848, "both": -13949.41744}
 _JM: dict[str, Estimates] = {
     "value": {

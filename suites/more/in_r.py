@@ -7,9 +7,6 @@ from pathlib import Path
 
 import pandas as pd
 
-PUBLISHED_CONVERGED = 31
-"""Of the 35, by marqLevAlg with gradients, according to Philipps et al. (2021)."""
-
 
 def reached_in_r() -> pd.DataFrame:
     """A row for each problem. `mla_*` and `nlminb_*` had the gradient; `mla_numeric_*` did not."""

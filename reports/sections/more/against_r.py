@@ -6,7 +6,8 @@ import pandas as pd
 
 from reports.blocks import Block, Heading, Table, Text
 from reports.numbers import count, listed, plural, significant
-from suites.more.in_r import PUBLISHED_CONVERGED, reached_in_r
+from suites.more.in_r import reached_in_r
+from suites.more.published import CONVERGED
 
 CLASSIC = "marqlev-classic"
 
@@ -28,7 +29,7 @@ def blocks(rows: pd.DataFrame) -> Iterator[Block]:
     text += f"; they differ on {listed(list(exact.index[differs]))}." if differs.any() else "."
     text += (
         f" It converges on {count(exact['success'].sum())} and R on "
-        f"{count(r['mla_converged'].sum())} (published: {PUBLISHED_CONVERGED} of 35)."
+        f"{count(r['mla_converged'].sum())} (published: {CONVERGED} of 35)."
     )
     if both.any():
         text += (

@@ -20,6 +20,8 @@ Options = Mapping[str, float]
 
 CENTRAL_STEP = np.finfo(float).eps ** (1 / 3)
 """Balances truncation against rounding. It is SciPy's own relative step for central differences."""
+COBYQA_CALLS = 500
+"""For each parameter. It keeps SciPy's limit, since it works for milliseconds between calls."""
 
 
 def central_differences(
@@ -68,8 +70,8 @@ def _slsqp(options: Options, problem: Problem, allowance: Allowance) -> Answer:
 
 
 def _cobyqa(options: Options, problem: Problem, allowance: Allowance) -> Answer:
-    maxfev = up_to_budget(problem, allowance).maxfev
-    options = {"maxfev": maxfev, "maxiter": 2 * maxfev, **options}  # Not every iteration calls.
+    maxfev = min(up_to_budget(problem, allowance).maxfev, COBYQA_CALLS * problem.x0.size)
+    options = {"maxfev": maxfev, **options}
     return _minimize(problem, "COBYQA", options, constraints=problem.constraints)
 
 

@@ -7,7 +7,7 @@ from functools import partial
 
 from runners.solver import Allowance, Answer, Declined, Solver
 from runners.solvers.limits import bounded, up_to_budget
-from runners.solvers.r.session import RSCRIPT, session
+from runners.solvers.r.session import RSCRIPT, running_r
 from runners.solvers.restarts import restarted
 from suites.case import Problem
 
@@ -25,7 +25,7 @@ def _solve(method: str, problem: Problem, allowance: Allowance) -> Answer:
         if method not in WITH_BOUNDS:
             raise Declined(f"R's {method} takes no bounds.")
         problem = replace(problem, x0=problem.x0.clip(*problem.bounds))
-    with session() as r:
+    with running_r() as r:
         return r.solve(method, up_to_budget(problem, allowance))
 
 

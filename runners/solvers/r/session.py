@@ -142,7 +142,7 @@ _idle: list[Session] = []
 
 
 @contextmanager
-def session() -> Iterator[Session]:
+def running_r() -> Iterator[Session]:
     """This process's R. Another is started only if that one is busy, has ended or is mid-way."""
     try:
         r = _idle.pop()

@@ -11,7 +11,7 @@ from scipy.optimize import rosen, rosen_der
 
 from runners.solver import Allowance, Declined
 from runners.solvers import available, r
-from runners.solvers.r.session import session
+from runners.solvers.r.session import running_r
 from suites.case import Problem
 from suites.curve import Curve
 from suites.least_squares import line
@@ -25,14 +25,14 @@ EVERY = ("r-nlminb", "r-bfgs", "r-l-bfgs-b", "r-cg", "r-nelder-mead", "r-nls-lm"
 
 def solve(name, problem):
     if name == "r-nls-lm":
-        with session() as running:
+        with running_r() as running:
             if not running.has_minpack:
                 pytest.skip("R has no minpack.lm")
     return available()[name].solve(problem, Allowance())
 
 
 def pid_of_r():
-    with session() as running:
+    with running_r() as running:
         return running.process.pid
 
 
@@ -134,9 +134,9 @@ def test_a_dead_r_is_an_error_of_one_job_only():
 
 KILLED_IN_MID_CALL = """
 import os, sys, time, numpy as np
-from runners.solvers.r.session import session
+from runners.solvers.r.session import running_r
 from suites.case import Problem
-with session() as r:
+with running_r() as r:
     if os.fork() == 0:
         sys.stdin.read()
         os._exit(0)
