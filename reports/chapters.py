@@ -1,62 +1,98 @@
 """What goes into a report, and in which order."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from importlib import import_module
-from importlib.util import find_spec
-from types import ModuleType
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from reports import overview, summary
+from reports import overview
+from reports.analysis.contest import Contest
+from reports.analysis.ranking import pooled
+from reports.analysis.solvers import focused
 from reports.blocks import Block, Text
-from reports.formats.folder import slug
+from reports.document import Chapter, Document, bind, read
+from reports.front import abstract, replication, set_up, summary
+from reports.marks import figure_ref, table_ref
+from reports.sections import contenders, section
 from reports.study import Study
 
-
-@dataclass(frozen=True)
-class Chapter:
-    name: str
-    """Its anchor, and the start of its files' names."""
-    title: str
-    parts: Sequence[Iterable[Block]]
-    """Made as they are read, so that one figure at a time is in memory."""
+MOST_SOLVERS_IN_THE_BODY = 12
+"""Longer standings go to the appendix, and leave the best of each family behind."""
 
 
-def section(study: Study) -> ModuleType | None:
-    """The suite's module in `reports.sections`, if it has one.
-
-    It exports `blocks(study)`. It may also export `contenders(study)`, a study of only the rows
-    that belong in the standings.
-    """
-    name = f"reports.sections.{slug(study.suite).replace('-', '_')}"
-    return import_module(name) if find_spec(name) else None
-
-
-def contenders(study: Study) -> Study:
-    narrow = getattr(section(study), "contenders", None)
-    return narrow(study) if narrow and len(study.rows) else study
-
-
-def chapters(studies: Sequence[Study], run: Mapping[str, Any]) -> list[Chapter]:
-    return [
-        Chapter("summary", "Summary", [_opening([contenders(study) for study in studies])]),
-        *(Chapter(s.suite, s.title, [_body(s), overview.mishaps(s.rows)]) for s in studies),
-        Chapter("about", "Solvers, outcomes and settings", [summary.appendix(studies, run)]),
+def compose(studies: Sequence[Study], run: Mapping[str, Any], focus: str | None = None) -> Document:
+    """The report about `focus`. `run` holds the settings, versions, commit and machine."""
+    studies = focused(studies, focus)
+    found = [Contest.of(contenders(study)) for study in studies]
+    contests = [contest for contest in found if contest]
+    whole = contests[0] if contests else None
+    if len(contests) > 1:
+        whole = Contest.of(pooled([contest.study for contest in contests]))
+    suites = [
+        _suite(study, contest, alone=len(contests) == 1)
+        for study, contest in zip(studies, found, strict=True)
     ]
+    claims = [claim for chapter in suites for claim in chapter.claims]
+    replicated = any(chapter.replicates for chapter in suites)
+
+    front = [read("about", "Set-up", [set_up.blocks(studies, run, replicated)])]
+    if whole:
+        front.append(read("summary", "Summary", [summary.blocks(whole, contests)]))
+    # The paper's claims are beside the point in a study of the user's own solvers.
+    aside = any(study.own for study in studies)
+    if replication.tested(claims):
+        front.insert(0, read("paper", "The paper's claims", [replication.blocks(claims, aside)]))
+    return bind(
+        abstract.title(whole),
+        abstract.subtitle(run),
+        abstract.abstract(whole, contests, [] if aside else claims),
+        list(abstract.cautions(studies, run)),
+        [*front, *suites],
+    )
 
 
-def _opening(studies: Sequence[Study]) -> Iterator[Block]:
-    yield from summary.leaders(studies)
-    several = sum(len(study.rows) > 0 for study in studies) > 1
-    for study in studies:
-        for table in overview.standings(study.rows, f"standings-{study.suite}", study.title):
-            yield replace(table, folded=several)
-
-
-def _body(study: Study) -> Iterator[Block]:
+def _suite(study: Study, contest: Contest | None, alone: bool) -> Chapter:
+    """The suite's own section or else the general one, and then the tables that all suites get."""
     if study.rows.empty:
-        yield Text(
-            f"Skipped: {study.skipped}" if study.skipped else "No job has run.", warning=True
-        )
-    elif (study.rows["outcome"] != "skipped").any():
-        yield from getattr(section(study), "blocks", overview.general)(study)
+        words = f"Skipped: {study.skipped}" if study.skipped else "No job has run."
+        return read(study.suite, study.title, [[Text(words, warning=True)]])
+    parts = [_own(study, contest, alone), overview.warnings(study), _common(study, contest)]
+    return read(study.suite, study.title, parts)
+
+
+def _own(study: Study, contest: Contest | None, alone: bool) -> Iterator[Block]:
+    if (study.rows["outcome"] == "skipped").all():
+        yield Text("Every solver declined every case.", warning=True)
+    elif blocks := getattr(section(study), "blocks", None):
+        yield from blocks(study)
+    elif contest:
+        yield from general(contest, alone)
+
+
+def general(contest: Contest, alone: bool = False) -> Iterator[Block]:
+    """The section of a suite that has none of its own. `alone` in a report, it has more room."""
+    rows, crowded = contest.study.rows, len(contest.scores) > MOST_SOLVERS_IN_THE_BODY
+    first = "best" if crowded else "standings"
+    yield overview.finding(contest, f"{table_ref(first)} has the standings.")
+    if crowded:
+        named = [*contest.shown, *(duel.other for duel in contest.rivals[:1])]
+        yield overview.standings(contest, first, only=named)
+    else:
+        yield overview.standings(contest)
+    for figure in overview.profiles(contest):
+        yield Text(f"{figure_ref(figure.name)} sets reliability against cost.")
+        yield figure
+    yield from overview.differences(contest, appendix=crowded or not alone)
+    yield from overview.costs(contest, appendix=crowded or not alone)
+    yield from overview.convergence(contest, appendix=not alone)
+    yield from overview.claims(rows, appendix=True)
+    yield overview.problems(rows)
+    yield overview.runs(rows)
+
+
+def _common(study: Study, contest: Contest | None) -> Iterator[Block]:
+    """A section that has already given one of these, by its name, has chosen its place."""
+    if contest:
+        yield overview.standings(contest, appendix=True)
+        yield from overview.differences(contest, appendix=True)
+        yield from overview.pairs(contest)
+        yield from overview.costs(contest, appendix=True)
+    yield from overview.mishaps(study.rows)

@@ -3,7 +3,8 @@
 import math
 
 import pandas as pd
-from scipy.special import ndtri
+
+from reports.analysis.intervals import Estimate, wilson_interval
 
 DASH = "–"
 
@@ -67,12 +68,28 @@ def wilson(successes: float, trials: float) -> str:
     return f"{percent(successes / trials)} ({fixed(low, 1)}–{fixed(high, 1)})"
 
 
-def wilson_interval(successes: float, trials: float) -> tuple[float, float]:
-    """The 95% score interval of a binomial share (Wilson 1927)."""
-    z = float(ndtri(0.975))
-    centre = successes + z**2 / 2
-    reach = z * math.sqrt(successes * (trials - successes) / trials + z**2 / 4)
-    return max(0, centre - reach) / (trials + z**2), min(1, (centre + reach) / (trials + z**2))
+def rate_within(rate: Estimate) -> str:
+    """`94% (81–98)`: a share and its interval, which is rounded outwards."""
+    if not _finite(rate.value):
+        return DASH
+    low, high = math.floor(100 * rate.low + 1e-9), math.ceil(100 * rate.high - 1e-9)
+    return f"{percent(rate.value, 0)} ({low}–{high})"
+
+
+def ratio_within(ratio: Estimate) -> str:
+    """`1.41 (1.10–1.81)`. A ratio from a single problem has no interval."""
+    ends = f" ({significant(ratio.low)}–{significant(ratio.high)})" if _finite(ratio.low) else ""
+    return significant(ratio.value) + ends
+
+
+def speed_up(ratio: float | None, workers: int) -> str:
+    """`1.85`, or `2.81 (!)` on two workers, which no division of the same work can give."""
+    return fixed(ratio) + (" (!)" if ratio is not None and round(ratio, 2) > workers else "")
+
+
+def p_value(p: float) -> str:
+    """`0.031` or `<0.001`."""
+    return "<0.001" if p < 0.001 else fixed(p, 3 if p < 0.1 else 2)
 
 
 def plural(number: int, noun: str, nouns: str = "") -> str:

@@ -5,20 +5,25 @@ marqlev's own. There are more solvers than distinguishable hues, so those that s
 different suites, and a figure names its solvers as well as colouring them.
 """
 
+import io
 import re
+import warnings
 import zlib
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 INK, GREY, RULE = "#1c2330", "#69707d", "#e3e6eb"
 
 OUTCOME_COLOURS = {
     "solved": "#0072b2",
+    "refused": "#332288",
     "near": "#56b4e9",
     "local": "#f0e442",
     "false": "#d55e00",
@@ -36,6 +41,8 @@ _OWN = {
     "marqlev-grid": "#004488",
     "marqlev-classic-grid": "#33bbee",
     "marqlev-sobol": "#5d4fa8",
+    "marqlev-terms": "#004488",
+    "marqlev-parts": "#5d4fa8",
 }
 _PEERS = {
     "nelder-mead": "#cc79a7",
@@ -61,6 +68,15 @@ _PEERS = {
     "cg-fletcher-reeves": "#999933",
     "cg-polak-ribiere": "#44aa99",
     "cg-beale-sorenson": "#cc3311",
+    "bfgs-central": "#b8860b",
+    "powell": "#666633",
+    "slsqp": "#44aa99",
+    "cobyqa": "#663333",
+    "r-nlminb": "#cc3311",
+    "r-bfgs": "#997700",
+    "r-l-bfgs-b": "#2e6b4f",
+    "r-nelder-mead": "#994455",
+    "r-nls-lm": "#aa3377",
 }
 _OTHER_OWN = ("#004488", "#33bbee", "#4477aa", "#6699cc", "#5d4fa8", "#0099bb")
 _OTHERS = (
@@ -68,12 +84,24 @@ _OTHERS = (
     *("#666633", "#663333", "#cc3311", "#997700", "#994455", "#888888"),
 )
 
+_MARKERS = "osD^vPX*"
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
+
+TEXT_WIDTH = 7.0
+"""In inches. A wider figure is shrunk in print, and its lettering with it."""
+
+DOTS_PER_INCH = 170
+
 # "default" first, so that no matplotlibrc on the machine changes or breaks a report.
 matplotlib.style.use(["default", Path(__file__).with_name("figures.mplstyle")])
 
 
 def canvas(
-    width: float = 7.0, height: float = 4.0, nrows: int = 1, ncols: int = 1, **subplots_kw: Any
+    width: float = TEXT_WIDTH,
+    height: float = 4.0,
+    nrows: int = 1,
+    ncols: int = 1,
+    **subplots_kw: Any,
 ) -> tuple[Figure, Any]:
     """A figure of that size in inches, and its axes as `Figure.subplots` returns them."""
     figure = Figure(figsize=(width, height), layout="constrained")
@@ -87,13 +115,68 @@ def colour(solver: str) -> str:
         red, green, blue = to_rgb(colour(solver.rpartition("-")[0]))
         return to_hex((0.72 * red, 0.72 * green, 0.72 * blue))
     spare = _OTHER_OWN if solver.startswith("marqlev") else _OTHERS
-    chosen = spare[zlib.crc32(solver.encode(errors="replace")) % len(spare)]
-    return _OWN.get(solver) or _PEERS.get(solver) or chosen
+    return _OWN.get(solver) or _PEERS.get(solver) or _free(spare, solver, ())
+
+
+def pens(solvers: Iterable[str], focus: str | None = None) -> dict[str, dict[str, Any]]:
+    """Arguments of `plot` for the solvers of one figure, each with its own colour and marker.
+
+    A solver has the same in every figure, unless another in this one has taken them already.
+    """
+    chosen: dict[str, dict[str, Any]] = {}
+    for solver in sorted(solvers, key=lambda s: (s != focus, s not in _OWN | _PEERS, s)):
+        colours, markers = ([pen[key] for pen in chosen.values()] for key in ("color", "marker"))
+        hue, first = colour(solver), solver == focus
+        chosen[solver] = {
+            "color": _free(_OTHERS, solver, colours) if hue in colours else hue,
+            "marker": "o" if first else _free(_MARKERS, solver, markers),
+            "markerfacecolor": None if first else "white",
+            "linestyle": "-" if first else _free(_DASHES, solver, ()),
+            "linewidth": 2.0 if first else 1.1,
+            "zorder": 3 if first else 2,
+        }
+    return chosen
+
+
+def _free(choices: Sequence[Any], solver: str, taken: Sequence[Any]) -> Any:
+    """The choice that the name points to, or the next that is not taken."""
+    start = zlib.crc32(solver.encode(errors="replace")) % len(choices)
+    ordered = [*choices[start:], *choices[:start]]
+    return next((choice for choice in ordered if choice not in taken), ordered[0])
+
+
+class Picture(NamedTuple):
+    png: bytes
+    pdf: bytes
+    inches: tuple[float, float]
+
+
+def develop(figure: Figure) -> Picture:
+    """Draw a figure in both formats."""
+    png, pdf = io.BytesIO(), io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # A box stands in for it.
+        if engine := figure.get_layout_engine():
+            # Laying out is half the work, and would be done again for each format.
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(png, format="png", dpi=DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
+        figure.savefig(pdf, format="pdf", dpi=DOTS_PER_INCH, metadata={"CreationDate": None})
+    FigureCanvasAgg(figure)  # A new canvas lets go of the old one's pixels.
+    width, height = figure.get_size_inches()
+    return Picture(png.getvalue(), pdf.getvalue(), (float(width), float(height)))
 
 
 def plain(text: str, longest: int | None = None) -> str:
-    """One line that Matplotlib draws as it is: no formula, and never left out of legends."""
-    line = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    """One line that Matplotlib draws as it is: no formula, and never left out of legends.
+
+    A letter that the font lacks shows its code point, so that such names can be told apart.
+    """
+    font = get_font(findfont(FontProperties()))
+    line = "".join(
+        " " if not c.isprintable() else c if font.get_char_index(ord(c)) else f"[U+{ord(c):04X}]"
+        for c in str(text)
+    )
     if longest is not None and len(line) > longest:
         # Names that share a long stem differ at the end.
         line = line[: longest - longest // 3 - 1] + "…" + line[len(line) - longest // 3 :]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +15,7 @@ import suites
 from reports import numbers
 from reports.study import Study
 from runners.agenda import check_name
-from runners.errors import Halt, Refusal
+from runners.errors import Halt, Notice, Refusal
 from runners.store.database import Store
 from runners.store.provenance import digest
 from runners.store.rows import to_json
@@ -60,17 +61,17 @@ class Results:
 
     def summary(self) -> pd.DataFrame:
         """A row for each solver: its outcomes, its rates with their intervals, and its cost."""
-        from reports.analysis.ranking import ranked
+        from reports.analysis.ranking import summary
+        from reports.sections import contenders
 
-        rows = [s.rows.assign(problem=f"{s.suite}: " + s.rows["problem"]) for s in self.studies]
-        return ranked(pd.concat(rows, ignore_index=True))
+        return summary([contenders(study) for study in self.studies])
 
     def plot(self, kind: str = "data", focus: str | None = None) -> "Figure":
         """A `"data"` or `"performance"` profile, `"convergence"` curves, or the `"outcomes"`."""
-        from reports.plots import profiles
+        from reports.plots import plot
 
         self.check_focus(focus)
-        return profiles(self.studies[0].rows)[0].figure
+        return plot(self.studies, kind, focus)
 
     def report(
         self, folder: str | os.PathLike[str], focus: str | None = None, *, pdf: bool = False
@@ -83,7 +84,10 @@ class Results:
         try:
             points = ["" if x is None else to_json(x) for x in self.runs["x"]]
             output.write_csv(self.runs.assign(x=points), folder / "runs.csv")
-            return output.write(self.studies, self.setup, folder)
+            return output.write(self.studies, self.setup, folder, focus, pdf)
+        except output.NoPdf as error:
+            warnings.warn(str(error), Notice, stacklevel=2)
+            return folder / "report.html"
         except OSError as error:
             raise Halt(f"cannot write the report in {folder}: {error.strerror or error}") from error
 

@@ -1,4 +1,5 @@
-"""Rows in, numbers out: profiles, ratios and ranks.
+"""Rows in, numbers out: rates, ratios, their intervals, ranks and profiles.
 
-It imports no section and no format.
+A *case* is one problem in one variant from one start, and a *run* is one solver on one case. A
+*call* is one evaluation of the function or of its derivative. Nothing here draws.
 """

@@ -2,21 +2,14 @@
 
 import json
 import re
-import unicodedata
 from collections.abc import Mapping
 from hashlib import sha256
 from pathlib import Path
 
 LEDGER = ".report-files.json"
-"""The digest of each table and figure that the last report wrote."""
+"""The digest of each table, figure and PDF that the last report wrote."""
 
-_OURS = re.compile(r"(tables|figures)/[a-z0-9][a-z0-9-]*\.[a-z]+")
-
-
-def slug(text: str) -> str:
-    """A file stem or an anchor that is safe everywhere, whatever the text."""
-    letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
-    return "-".join(re.findall("[a-z0-9]+", letters))[:100] or "unnamed"
+_OURS = re.compile(r"(tables|figures)/[a-z0-9][a-z0-9-]*\.[a-z]+|report\.pdf")
 
 
 def encode(text: str) -> bytes:

@@ -10,12 +10,11 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import lru_cache
-from itertools import groupby
 
 from reports.blocks import Table
-from reports.formats.grid import COLUMN_GAP, NARROWEST_HEADING, WIDEST_CELL, Grid, true_minus
+from reports.formats.grid import COLUMN_GAP, NARROWEST_HEADING, Grid, true_minus
+from reports.marks import unmarked
 
 TEXT_WIDTH, PAGE_WIDTH = 82, 132
 """In characters: what fits between the margins, and in the smallest type on the paper."""
@@ -81,7 +80,7 @@ def _character(character: str) -> str:
 
 
 def to_latex(table: Table) -> str:
-    pieces = [piece for panel in _panels(Grid.of(table)) for piece in _pages(panel)]
+    pieces = cut(Grid.of(table, TEXT_WIDTH), PAGE_WIDTH, PAGE_HEIGHT)
     floats = []
     for number, piece in enumerate(pieces, start=1):
         lines = [r"\begin{table}[htbp]", r"\centering\footnotesize"]
@@ -92,7 +91,7 @@ def to_latex(table: Table) -> str:
         # A wide table shrinks, and reaches equally into both margins.
         size, gap = (r"\scriptsize", 2.5) if piece.width > TEXT_WIDTH else ("", 4)
         lines += [rf"\makebox[\linewidth]{{{size}\setlength{{\tabcolsep}}{{{gap}pt}}%"]
-        lines += [*_tabular(piece), "}"]
+        lines += [*tabular(piece), "}"]
         if number == len(pieces) and table.note:
             lines += [rf"\par\smallskip\parbox{{\linewidth}}{{{_paragraph(table.note)}}}"]
         floats.append("\n".join([*lines, r"\end{table}", ""]))
@@ -102,49 +101,36 @@ def to_latex(table: Table) -> str:
 
 
 def _paragraph(text: str) -> str:
-    return escape(text[: 4 * LONGEST_CELL])
+    return escape(unmarked(text)[: 4 * LONGEST_CELL])
 
 
 def _lines(text: str, width: int) -> list[str]:
     if len(text) <= width:
         return [text]
     shown = text if len(text) <= LONGEST_CELL else text[:LONGEST_CELL] + "…"
-    return textwrap.wrap(shown, width) or [""]
+    return textwrap.wrap(shown, width, break_on_hyphens=" " not in shown) or [""]
 
 
-def _panels(grid: Grid) -> Iterator[Grid]:
-    """Runs of columns that fit across the page, each after the columns that name the rows."""
-    widths = [width + COLUMN_GAP for width in grid.widths]
-    two_keys = len(widths) > 2 and not any(grid.numeric[:2]) and sum(widths[:2]) < PAGE_WIDTH / 2
-    keys = [0, 1] if two_keys else [0][: len(widths)]
-
-    def fits(columns: list[int]) -> bool:
-        return sum(widths[index] for index in keys + columns) <= PAGE_WIDTH
-
-    panel: list[int] = []
-    for group, members in groupby(range(len(keys), len(widths)), key=grid.groups.__getitem__):
-        columns = list(members)
-        for part in [columns] if group and fits(columns) else [[index] for index in columns]:
-            if panel and not fits(panel + part):
-                yield grid.select(keys + panel)
-                panel = []
-            panel += part
-    yield grid.select(keys + panel)
+def cut(grid: Grid, width: int, height: int) -> list[Grid]:
+    """Pieces that fit a page of so many characters and lines."""
+    return [piece for panel in grid.panels(width) for piece in _pages(panel, height)]
 
 
-def _pages(grid: Grid) -> Iterator[Grid]:
-    heights = [max((len(_lines(c, WIDEST_CELL)) for c in row), default=1) for row in grid.rows]
-    room = math.ceil(sum(heights) / max(1, math.ceil(sum(heights) / PAGE_HEIGHT)))
+def _pages(grid: Grid, page: int) -> Iterator[Grid]:
+    heights = [max(map(len, map(_lines, row, grid.widths)), default=1) for row in grid.rows]
+    even = math.ceil(sum(heights) / max(1, math.ceil(sum(heights) / page)))
+    room = min(page, even + max(heights, default=1) - 1)
     first = used = 0
     for index, height in enumerate(heights):
         if used and used + height > room:
-            yield replace(grid, rows=grid.rows[first:index])
+            yield grid.between(first, index)
             first, used = index, 0
         used += height
-    yield replace(grid, rows=grid.rows[first:])
+    yield grid.between(first, None)
 
 
-def _tabular(grid: Grid) -> Iterator[str]:
+def tabular(grid: Grid, toned: bool = False) -> Iterator[str]:
+    """If `toned`, a cell with a tone is given to the command of that name."""
     widths, sides = grid.widths, ["r" if numeric else "l" for numeric in grid.numeric]
     yield rf"\begin{{tabular}}{{@{{}}{''.join(sides) or 'l'}@{{}}}}"
     yield r"\toprule"
@@ -159,14 +145,17 @@ def _tabular(grid: Grid) -> Iterator[str]:
             first += span
         yield " & ".join(titles) + rf" \\ {rules}"
 
-    def line(texts: list[str], anchor: str) -> str:
-        cells = (_cell(*parts, anchor) for parts in zip(texts, widths, sides, strict=True))
-        return " & ".join(cells) + r" \\"
+    def cells(texts: list[str], anchor: str) -> list[str]:
+        return [_cell(*parts, anchor) for parts in zip(texts, widths, sides, strict=True)]
 
-    yield line(grid.headings, "b")
+    yield " & ".join(cells(grid.headings, "b")) + r" \\"
     yield r"\midrule"
-    for row in grid.rows:
-        yield line([true_minus(c) if n else c for c, n in zip(row, grid.numeric, strict=True)], "t")
+    for place, (row, tones) in enumerate(zip(grid.rows, grid.tones, strict=True)):
+        if place and grid.ruled[place]:
+            yield r"\midrule"
+        texts = [true_minus(c) if n else c for c, n in zip(row, grid.numeric, strict=True)]
+        pairs = zip(cells(texts, "t"), tones, strict=True)
+        yield " & ".join(rf"\{t}{{{c}}}" if toned and t else c for c, t in pairs) + r" \\"
     yield r"\bottomrule"
     yield r"\end{tabular}%"
 

@@ -1,11 +1,14 @@
 """Tables as CSV, by pandas, and as Markdown, where tabulate would only pad and escapes nothing."""
 
 import re
+from pathlib import Path
 
 import pandas as pd
 
 from reports.blocks import Table
+from reports.formats.folder import encode, put
 from reports.formats.grid import Grid
+from reports.marks import unmarked
 from reports.numbers import DASH
 
 _NUMBER = re.compile(r"[-+]?((\d{1,3}(,\d{3})+|\d+)(\.\d*)?([eE][-+]?\d+)?%?|inf)")
@@ -20,6 +23,11 @@ def frame_to_csv(frame: pd.DataFrame) -> str:
         if not pd.api.types.is_numeric_dtype(dtype):
             safe.isetitem(index, pd.array(list(map(_inert, frame.iloc[:, index])), dtype=object))
     return str(safe.to_csv(index=False, lineterminator="\n"))
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """Write CSV in which no text is a live formula."""
+    put(path, encode(frame_to_csv(frame)))
 
 
 def to_csv(table: Table) -> str:
@@ -62,4 +70,4 @@ def _readable(cell: str) -> str:
 
 
 def _literal(text: str) -> str:
-    return _MARKUP.sub(r"\\\g<0>", " ".join(text.split()))
+    return _MARKUP.sub(r"\\\g<0>", " ".join(unmarked(text).split()))

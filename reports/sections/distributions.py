@@ -103,7 +103,7 @@ def _fits(
         cells,
         note="" if gradient else "Function calls include those for numerical derivatives.",
         tones=tones,
-        folded=gradient or form != "original",
+        appendix=gradient or form != "original",
     )
 
 

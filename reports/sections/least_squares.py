@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from reports.blocks import Block, Figure, Table, Text
-from reports.fits import Cell, answered, judged, muted, table, typical
+from reports.blocks import Block, Cell, Figure, Table, Text, muted, table
 from reports.numbers import DASH, count, duration, fixed, listed, plural, significant
+from reports.sections.fits import answered, judged, typical
 from reports.study import Study
 from reports.style import GREY, INK, canvas, colour, plain
 from suites.least_squares import EXAMPLES, Example, Published, exponential, oscillation
@@ -110,7 +110,7 @@ def _comparison(
     else:
         columns = [(e.problem + " with Jacobian" * bool(e.derivative), q) for e, q in across]
     note = "" if secondary else NOTE
-    return table(name, caption, [("", "Solver"), *columns], lines, note, folded=secondary)
+    return table(name, caption, [("", "Solver"), *columns], lines, note, appendix=secondary)
 
 
 def _curves(study: Study) -> Figure:

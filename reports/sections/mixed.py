@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from reports.blocks import Block, Table, Text
-from reports.fits import Cell, answered, claimed, judged, muted, table, typical
+from reports.blocks import Block, Cell, Table, Text, muted, table
 from reports.numbers import DASH, count, duration, fixed, listed, plural, significant
+from reports.sections.fits import answered, claimed, judged, typical
 from reports.study import Study
 from suites.mixed import ANALYTIC, NUMERIC, PARAMETERS, published
 
@@ -136,7 +136,7 @@ def _estimates(study: Study, solver: str, fits: Fits) -> Table:
         "The standard deviations are shown without their signs, which are arbitrary."
     )
     caption = _caption(study, f"Estimates and standard errors by {solver}", 2)
-    return table(f"estimates-{solver}", caption, columns, lines, note, folded=solver != OWN[0])
+    return table(f"estimates-{solver}", caption, columns, lines, note, appendix=solver != OWN[0])
 
 
 def _times(study: Study) -> Table:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from reports.blocks import Block, Figure, Table, Text
-from reports.fits import Cell, claimed, judged, table
+from reports.blocks import Block, Cell, Figure, Table, Text, table
 from reports.numbers import DASH, count, fixed, listed, plural
+from reports.sections.fits import claimed, judged
 from reports.study import UNANSWERED, Study
 from reports.style import INK, OUTCOME_COLOURS, canvas, plain
 from suites.nist import CERTIFIED_DIGITS
@@ -103,7 +103,7 @@ def _digits(rows: pd.DataFrame, key: str, noun: str) -> Table:
         cells = {r["solver"]: judged(_floor(r[key]), r["outcome"]) for _, r in runs.iterrows()}
         lines.append([f"{problem}, {start}", *(cells.get(solver, DASH) for solver in solvers)])
     caption = f"Correct digits in the worst {noun} of each fit."
-    return table(key.replace("_", "-"), caption, ["Fit", *solvers], lines, folded=True)
+    return table(key.replace("_", "-"), caption, ["Fit", *solvers], lines, appendix=True)
 
 
 def _chart(rows: pd.DataFrame, difficulty: dict[str, str]) -> Figure:

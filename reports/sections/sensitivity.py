@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.patches import Patch
 
-from reports.blocks import Block, Figure, Table, Text
-from reports.fits import Cell, answered, claimed, muted, table
+from reports.blocks import Block, Cell, Figure, Table, Text, muted, table
 from reports.numbers import DASH, count, duration, listed, percent, plural, wilson
+from reports.sections.fits import answered, claimed
 from reports.study import Study
 from reports.style import OUTCOME_COLOURS, canvas, plain
 from suites.sensitivity import PUBLISHED, PUBLISHED_FALSE, REACH, STARTS, TRUE_BELOW

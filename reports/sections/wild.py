@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from reports.blocks import Block, Figure, Table, Text
-from reports.fits import table
+from reports.blocks import Block, Figure, Table, Text, table
 from reports.numbers import DASH, count, duration, fixed, listed
 from reports.study import Study
 from reports.style import GREY, INK, canvas, colour, plain
@@ -124,4 +123,4 @@ def _optima(search: pd.Series) -> Table:
     reached, starts = sum(times for *_, times in optima), search["details"]["starts"]
     note = f"{count(reached)} of its {count(starts)} starts converged."
     columns = ["Minimum", "At x", "Starts that reached it"]
-    return table("optima", caption, columns, lines, note, folded=True)
+    return table("optima", caption, columns, lines, note, appendix=True)

@@ -55,7 +55,7 @@ def _printable(text: str) -> str:
 
 
 def standings(studies: Iterable[Study]) -> None:
-    from reports.chapters import contenders  # It loads Matplotlib, which a refusal does not need.
+    from reports.sections import contenders  # It loads Matplotlib, which a refusal does not need.
 
     for study in studies:
         rows = contenders(study).rows

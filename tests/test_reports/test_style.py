@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 from matplotlib.cbook import is_math_text
 
 import suites
-from reports.style import canvas, colour, plain
-from suites.more import simplex_options
+from reports.style import canvas, colour, pens, plain
 
 
 @given(st.text())
@@ -17,9 +16,17 @@ def test_any_solver_has_a_colour_and_its_tight_twin_another(name):
 
 
 @pytest.mark.parametrize("suite", suites.NAMES)
-def test_the_solvers_of_a_suite_differ_in_colour(suite):
-    drawn = set(suites.load(suite).solvers) - set(simplex_options.SOLVERS)
-    assert len(set(map(colour, drawn))) == len(drawn)
+def test_the_solvers_of_a_figure_differ_in_colour_and_in_grey(suite):
+    solvers = suites.load(suite).solvers
+    for first in range(len(solvers)):
+        drawn = pens(solvers[first : first + 8], "marqlev").values()
+        assert len({pen["color"] for pen in drawn}) == len(drawn)
+        assert len({pen["marker"] for pen in drawn}) == len(drawn)
+
+
+def test_a_solver_keeps_its_colour_in_other_company():
+    for company in ["marqlev"], ["r-nlminb", "minuit", "mine"]:
+        assert pens(["bfgs", *company])["bfgs"]["color"] == colour("bfgs")
 
 
 @given(st.text(alphabet="$\\_^{}a\n"), st.none() | st.integers(3, 10))

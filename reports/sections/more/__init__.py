@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from reports import overview
+from reports.analysis.contest import Contest
 from reports.blocks import Block, Heading, Text
 from reports.numbers import count, plural, significant
 from reports.sections.more import against_r, bias, simplex_options, survival
@@ -33,7 +34,7 @@ def blocks(study: Study) -> Iterator[Block]:
             yield Heading("Bias at convergence")
             yield from bias.figures(rows)
             yield from bias.tables(rows)
-        yield from _claims_and_cost(rows)
+        yield from _claims_and_cost(study, rows)
         yield from against_r.blocks(rows)
     yield from simplex_options.blocks(study)
 
@@ -57,7 +58,7 @@ def _size(tolerance: Tolerance) -> str:
     return f"{significant(tolerance.relative, 1)} relative + {significant(tolerance.absolute, 1)}"
 
 
-def _claims_and_cost(rows: pd.DataFrame) -> Iterator[Block]:
+def _claims_and_cost(study: Study, rows: pd.DataFrame) -> Iterator[Block]:
     parts = [(name, VARIANTS[name].title, rows[rows["variant"] == name]) for name in STANDARD]
     parts.append(("harder", "Far, rescaled and noisy", rows[~rows["variant"].isin(STANDARD)]))
     yield Heading("Claimed against found")
@@ -66,8 +67,9 @@ def _claims_and_cost(rows: pd.DataFrame) -> Iterator[Block]:
         "judged false when it is merely imprecise. The median miss tells that from a wrong point."
     )
     for name, about, own in parts:
-        yield from overview.claims(own, f"claims-{name}", about, folded=name != "values")
+        yield from overview.claims(own, f"claims-{name}", about, appendix=name != "values")
     if (rows["outcome"] == "solved").any():
         yield Heading("Cost")
     for name, about, own in parts:
-        yield from overview.profiles(own, f"profiles-{name}", about)
+        if contest := Contest.of(replace(study, rows=own)):
+            yield from overview.profiles(contest, f"profiles-{name}", about, appendix=True)

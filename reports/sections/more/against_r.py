@@ -63,4 +63,4 @@ def blocks(rows: pd.DataFrame) -> Iterator[Block]:
     tones = pd.DataFrame("", index=cells.index, columns=cells.columns)
     tones.loc[differs, "Converged"] = "bad"
     caption = f"{CLASSIC} beside R's marqLevAlg 2.0.8, with gradients."
-    yield Table("classic-against-r", caption, cells, tones=tones, folded=True)
+    yield Table("classic-against-r", caption, cells, tones=tones, appendix=True)

@@ -55,8 +55,8 @@ def _by_problem(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 
 def tables(rows: pd.DataFrame) -> Iterator[Table]:
-    """The paper's solvers with gradients come first. The rest, and values only, are folded."""
-    folded = False
+    """The paper's solvers with gradients come first. The rest, and values only, are appendix."""
+    appendix = False
     for variant in IN_R:
         own = rows[rows["variant"] == variant]
         chosen = own["solver"].isin(OF_THE_PAPER)
@@ -67,12 +67,12 @@ def tables(rows: pd.DataFrame) -> Iterator[Table]:
             if len(part):
                 name = "bias" if variant == "gradient" else f"bias-{variant}"
                 caption = f"Bias at convergence: {VARIANTS[variant].title.lower()}{who}"
-                caption += "." if folded else " (the paper's Table 5)."
-                yield _table(part, variant, name + suffix, caption, folded)
-                folded = True
+                caption += "." if appendix else " (the paper's Table 5)."
+                yield _table(part, variant, name + suffix, caption, appendix)
+                appendix = True
 
 
-def _table(rows: pd.DataFrame, variant: str, name: str, caption: str, folded: bool) -> Table:
+def _table(rows: pd.DataFrame, variant: str, name: str, caption: str, appendix: bool) -> Table:
     here = measured(rows)
     bias = pd.concat({"Measured here": here, "Measured in R": in_r(variant, here.index)}, axis=1)
     cells = bias.map(lambda value: significant(value, 2))
@@ -89,7 +89,7 @@ def _table(rows: pd.DataFrame, variant: str, name: str, caption: str, folded: bo
         "biggs_exp6 are local minima, so a bias can be negative. R's figures were recorded "
         "beforehand, with marqLevAlg 2.0.8."
     )
-    return Table(name, caption, cells, note, tones.mask(cells == DASH, "muted"), folded)
+    return Table(name, caption, cells, note, tones.mask(cells == DASH, "muted"), appendix)
 
 
 def figures(rows: pd.DataFrame) -> Iterator[Figure]:

@@ -24,7 +24,7 @@ def blocks(rows: pd.DataFrame) -> Iterator[Block]:
         VARIANTS[variant].title: tally(own).reindex(solvers)
         for variant, own in ran.groupby("variant", sort=False)
     }
-    yield from _verdict(counts, yardstick(ran))
+    yield from _verdict(counts, yardstick(ran, "marqlev"))
     yield _figure(counts, solvers)
     yield _table(counts, ran)
 

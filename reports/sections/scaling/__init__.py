@@ -10,7 +10,6 @@ import pandas as pd
 from reports.blocks import Block, Heading, Table, Text
 from reports.numbers import DASH, count, duration, fixed, percent, plural, significant
 from reports.overview import TONES
-from reports.sections.scaling import targets
 from reports.sections.scaling.figure import speed_up_figure
 from reports.sections.scaling.timings import TITLES, Timings
 from reports.study import Study
@@ -45,8 +44,6 @@ def blocks(study: Study) -> Iterator[Block]:
     if timings.overheads:
         yield Heading("Beyond this machine")
         yield from _projections(timings)
-    yield Heading("Targets")
-    yield targets.table(timings, float(study.rows.seconds.sum()))
 
 
 def _span(values: list[float]) -> str:
@@ -189,7 +186,7 @@ def _efficiency(timings: Timings) -> Table:
     columns = ["Fit", "Solver", "Workers", "Replicates", "One call", "Speed-up", "Ceiling"]
     cells = pd.DataFrame(lines, columns=[*columns, "Share of it", "… after start-up"])
     note = "The speed-up is given as its range over the replicates, and its share as the median."
-    return Table("efficiency", "Each speed-up against the ceiling", cells, note, folded=True)
+    return Table("efficiency", "Each speed-up against the ceiling", cells, note, appendix=True)
 
 
 def _projections(timings: Timings) -> Iterator[Block]:
@@ -209,7 +206,7 @@ def _projections(timings: Timings) -> Iterator[Block]:
     ]
     columns = [("", "Fit"), ("", "Solver"), *(("Workers", count(n)) for n in counts)]
     cells = pd.DataFrame(lines, columns=pd.MultiIndex.from_tuples(columns))
-    yield Table("projection", "Projected speed-up, not measured", cells, folded=True)
+    yield Table("projection", "Projected speed-up, not measured", cells, appendix=True)
 
     check = timings.waiting()
     if not check.empty:

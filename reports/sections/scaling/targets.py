@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from reports import fits
+from reports import blocks
 from reports.blocks import Table
 from reports.numbers import DASH, duration, fixed, percent, plural, significant
 from reports.sections.scaling.timings import TITLES, Timings
@@ -16,7 +16,7 @@ EFFICIENCY = {CLASSIC: 0.95, ROBUST: 0.90}
 COSTLY_CALL, MANY_PARAMETERS, LONG_FIT = 0.020, 17, 20.0
 WARM_GAIN, PROJECTION_ERROR, TIME_SHARE = 1.6, 0.10, 0.5
 NUMERIC = [name for name in FITS if name != "joint-analytic"]
-VERDICTS: dict[bool | None, fits.Cell]
+VERDICTS: dict[bool | None, blocks.Cell]
 VERDICTS = {True: ("met", "good"), False: ("missed", "bad"), None: ("not measured", "muted")}
 
 
@@ -105,4 +105,6 @@ def table(timings: Timings, seconds: float) -> Table:
     )
     caption = "Targets for parallel fits, and what this run measured"
     lines = [(*one[:3], VERDICTS[one.met]) for one in targets(timings)]
-    return fits.table("targets", caption, ["Figure", "Target", "Measured", "Verdict"], lines, note)
+    return blocks.table(
+        "targets", caption, ["Figure", "Target", "Measured", "Verdict"], lines, note
+    )

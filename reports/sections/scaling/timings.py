@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from reports.fits import answered
+from reports.sections.fits import answered
 from reports.sections.scaling.projection import Overheads, projected_seconds
 from suites.scaling import CEILING, COSTLY, FITS, PROBES, WAITING, WARM
 

@@ -19,7 +19,7 @@ from reports import overview
 from reports.blocks import Figure, Table
 from reports.formats import latex, output, text_tables
 from reports.formats.folder import LEDGER
-from reports.study import Study
+from reports.study import History, Study
 from reports.style import canvas
 
 HOSTILE = [
@@ -43,6 +43,8 @@ def study_of(problems, solvers, **fields):
     rows["success"] = rows["outcome"].isin(["solved", "false"])
     rows = rows.assign(fun=1.0, minimum=1.0, nfev=rows.index + 10, seconds=0.01)
     rows = rows.assign(status="done", reason=rows["problem"])
+    rows = rows.assign(fun0=9.0, target=1.0 + 1e-6, budget=1e4)
+    rows["history"] = [History.of([1, 5], [0, 0], [9.0, 1.0])] * len(rows)
     return Study("custom", "Your problems", rows, solvers={s: s for s in solvers}, **fields)
 
 
@@ -64,7 +66,7 @@ def test_every_table_and_figure_comes_in_every_format(hostile):
 
 def test_the_page_gives_its_cautions(hostile):
     page = hostile.read_text()
-    for caution in "--quick run", "skipped: there is no data", "best value that any solver reached":
+    for caution in "--quick run", "Skipped: there is no data", "best value that any solver reached":
         assert caution in page
     assert "seed: 7" in page
     assert "could not be made" not in page
@@ -87,8 +89,8 @@ def test_the_page_in_a_browser(hostile):
 
         assert complaints == []
         assert [url for url in requests if not url.startswith("data:")] == [hostile.as_uri()]
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True]
-        assert page.locator("script").count() == 0
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        assert page.locator("script").count() == 1
         assert HOSTILE[0] in page.inner_text("main")
         for link in page.evaluate("[...document.links].map(link => link.getAttribute('href'))"):
             assert (
@@ -96,6 +98,12 @@ def test_the_page_in_a_browser(hostile):
                 if link[0] == "#"
                 else (hostile.parent / link).exists()
             )
+        assert not page.is_visible("#table-custom-runs")
+        page.evaluate("location.hash = 'table-custom-runs'")
+        for expected in "10", "45":
+            page.click("#table-custom-runs button:text-is('Calls')")
+            column = page.evaluate("document.querySelector('[aria-sort]').cellIndex + 1")
+            assert page.inner_text(f"#table-custom-runs td:nth-child({column})") == expected
         page.set_viewport_size({"width": 360, "height": 740})
         assert page.evaluate("document.documentElement.scrollWidth") == 360
         browser.close()
@@ -177,19 +185,19 @@ def test_a_run_without_one_success_still_has_a_report(outcome, tmp_path):
     assert "--quick" not in page
 
 
-def undrawable(rows):
+def undrawable(contest):
     figure, axes = canvas()
     axes.set_title(r"$\nonsense$")
     return [Figure("broken", "", figure)]
 
 
-@pytest.mark.parametrize("broken", [lambda rows: float("x"), undrawable])
+@pytest.mark.parametrize("broken", [lambda contest: float("x"), undrawable])
 def test_a_broken_section_costs_only_itself(broken, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(overview, "profiles", broken)
     page = output.write([study_of(list("abcd"), ["bfgs"])], RUN, tmp_path).read_text()
     assert "could not be made (ValueError" in page
     assert "ValueError" in caplog.text
-    assert (tmp_path / "tables/custom-claims.csv").exists()
+    assert (tmp_path / "tables/custom-costs.csv").exists()
     assert (tmp_path / "tables/custom-no-answer.csv").exists()
 
 

@@ -1,13 +1,9 @@
 """What the sections on curve fits and the mixed model ask of their rows."""
 
-from collections.abc import Iterable, Sequence
-
 import pandas as pd
 
-from reports.blocks import Table, Tone
+from reports.blocks import Cell
 from reports.study import UNANSWERED
-
-Cell = tuple[str, Tone]
 
 
 def answered(rows: pd.DataFrame) -> pd.DataFrame:
@@ -32,24 +28,3 @@ def judged(text: str, outcome: str) -> Cell:
     if outcome == "solved":
         return text, ""
     return f"{text} ({outcome})", "bad" if outcome == "false" else "muted"
-
-
-def table(
-    name: str,
-    caption: str,
-    columns: Sequence[str] | Sequence[tuple[str, str]],
-    lines: Iterable[Sequence[str | Cell]],
-    note: str = "",
-    folded: bool = False,
-) -> Table:
-    """A table from cells that may carry a tone. Pairs as columns make a header of two levels."""
-    pairs = [[(cell, "") if isinstance(cell, str) else cell for cell in line] for line in lines]
-    cells, tones = (
-        pd.DataFrame([[pair[k] for pair in line] for line in pairs], columns=pd.Index(columns))
-        for k in (0, 1)
-    )
-    return Table(name, caption, cells, note, tones, folded)
-
-
-def muted(*texts: str) -> list[Cell]:
-    return [(text, "muted") for text in texts]
