@@ -29,7 +29,7 @@ class History(bytes):
         if words.shape[1] <= _SHORT:
             return cls(_PLAIN + words.tobytes())
         words[:, 1:] -= words[:, :-1].copy()
-        return cls(_DEFLATED + zlib.compress(words.view(np.uint8).reshape(-1, 8).T.tobytes()))
+        return cls(_DEFLATED + zlib.compress(words.view(np.uint8).reshape(-1, 8).T.tobytes(), 1))
 
     def arrays(self) -> tuple[NDArray[np.int64], NDArray[np.int64], Array]:
         """For each entry: the calls so far for values, those for derivatives, and the value."""

@@ -116,7 +116,9 @@ def agenda_of(request: Request, cores: int) -> Agenda:
         if not request.solvers:
             notes += [missing()[name] for name in suite.solvers if name in missing()]
             suite = replace(suite, solvers=tuple(n for n in suite.solvers if n not in missing()))
-        plan = planned(replace(suite, plan=partial(_fingerprinted, suite)), settings)
+        plan = planned(
+            replace(suite, plan=partial(_fingerprinted, suite)), settings, request.solvers
+        )
         counts = count_jobs(suite, plan, request.solvers, total)
         total += counts.total()
         whole = plan.cases[0].digest if plan.cases and not isinstance(suite, UserSuite) else ""

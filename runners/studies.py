@@ -71,7 +71,7 @@ def _column(name: str, values: list[Any]) -> np.ndarray:
 
 def run_here(suite: Suite, settings: Settings, solvers: Sequence[str] = ()) -> Study:
     """Run a suite in this process, with no Ray, store or timeout: for tests and benchmarks."""
-    plan = planned(suite, settings)
+    plan = planned(suite, settings, solvers)
     known = available()
     with threadpool_limits(1):
         rows = [run_job(job) for job in jobs_of(suite, plan, settings.seed, solvers)]

@@ -228,6 +228,8 @@ class _Gate:
         self.function, self.tally, self.size, self.blur = function, tally, size, blur
 
     def __call__(self, x: Any, *piece: Any) -> Any:
+        if type(x) is np.ndarray and x.ndim == 1 and x.dtype is _FLOAT and not piece:
+            return self.one(x, x.tobytes())  # Nearly every call, so it is kept short.
         point = np.asarray(x)
         if point.ndim == 2 and len(point) == self.size:
             return np.stack([self(column.copy(), *piece) for column in point.T], axis=-1)

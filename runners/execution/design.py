@@ -8,7 +8,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral, Real
 from typing import Any
@@ -40,8 +40,18 @@ SPREAD = 0.5
 DRAWS = 30
 """Tries for a start at which the objective is defined, each a little nearer to the first."""
 
+FEW = 100
+"""Replicates that any suite plans in an instant. A far larger plan is sized from them."""
+
 OPTIONS = ("starts", "noise", "budget", "tolerance")
 Build = Callable[[], tuple[Problem, Truth]]
+
+
+@dataclass(frozen=True)
+class _Copies(Cases):
+    """Equally many of each original, which can therefore be counted without being made."""
+
+    originals: Sequence[Case]
 
 
 def check_design(settings: Settings) -> None:
@@ -72,7 +82,7 @@ def calls_allowed(budget: Budget, parameters: int) -> int:
     return min(int(float(found[1])) * (parameters if found[2] else 1), MOST_CALLS)
 
 
-def planned(suite: Suite, settings: Settings) -> Plan:
+def planned(suite: Suite, settings: Settings, solvers: Sequence[str] = ()) -> Plan:
     """The suite's plan under the run's design. Its `facts["notes"]` say what could not apply."""
     check_design(settings)
     asked = {name: value for name in OPTIONS if (value := getattr(settings, name)) is not None}
@@ -82,6 +92,8 @@ def planned(suite: Suite, settings: Settings) -> Plan:
         for name in asked
         if name in suite.fixed
     ]
+    if (settings.replicates or 1) > FEW**2:
+        _foresee_size(suite, settings, solvers)
     plan = suite.plan(settings)
     cases, starts, repeats = plan.cases, design.get("starts", 1), settings.replicates or 1
     if repeats > 1 and any(case.replicate and case.instance is None for case in cases):
@@ -89,7 +101,7 @@ def planned(suite: Suite, settings: Settings) -> Plan:
     _check_size(len(cases) * starts * repeats)
     if design or repeats > 1:
         make = partial(_designed, suite.name, cases, settings.seed, design, repeats)
-        cases = Cases(len(cases) * starts * repeats, make)
+        cases = _Copies(len(cases) * starts * repeats, make, cases)
     facts = dict(plan.facts)
     if design:
         facts["design"] = design
@@ -113,13 +125,21 @@ def count_jobs(
     if solvers:
         _check_size(so_far + len(cases) * len(solvers))
         return +Counter(dict.fromkeys(solvers, len(cases)))
-    counts: Counter[str] = Counter()
-    for case in cases:
-        names = solvers_of(suite, case)
-        counts.update(names)
-        so_far += len(names)
-        _check_size(so_far)
+    originals = cases.originals if isinstance(cases, _Copies) else cases
+    counts = Counter(name for case in originals for name in solvers_of(suite, case))
+    for name in counts:
+        counts[name] *= len(cases) // len(originals)
+    _check_size(so_far + counts.total())
     return counts
+
+
+def _foresee_size(suite: Suite, settings: Settings, solvers: Sequence[str]) -> None:
+    """A suite that makes its own replicates could fill the memory before they were counted."""
+    few, more = (
+        count_jobs(suite, suite.plan(replace(settings, replicates=count)), solvers).total()
+        for count in (FEW, 2 * FEW)
+    )
+    _check_size(few + (more - few) * ((settings.replicates or 1) - FEW) // FEW)
 
 
 def _check_size(jobs: int) -> None:

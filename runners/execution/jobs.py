@@ -159,7 +159,12 @@ class _Attempt:
 
     def conclude(self, answer: Answer | None) -> None:
         calls = self._count()
-        if answer is None or self.tally.spent:
+        # A solver that was told its budget may give up there by itself. It is treated alike.
+        if (
+            answer is None
+            or self.tally.spent
+            or (calls == self.tally.budget and not answer.success)
+        ):
             if self.tally.latest is not None:
                 self.path.offer(np.frombuffer(self.tally.latest))
             best = self.problem.x0 if self.path.best is None else self.path.best

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reports.history import History
 from runners.scoring.outcomes import JITTER, true_value
@@ -30,32 +31,35 @@ class Path:
         """The feasible point that looked lowest to the solver. It is not told the truth."""
 
     def extend(self, calls: Sequence[Call]) -> None:
-        calls = sorted(call for call in calls if len(call[3]) == self._width)
-        if not calls:
+        if not (calls := sorted([call for call in calls if len(call[3]) == self._width])):
             return
-        numbers, clean, seen, raw = zip(*calls, strict=True)
-        points = np.frombuffer(b"".join(raw)).reshape(len(calls), -1)
-        region, every = self._region, self._truth.noisy
-        constrained = bool(region.problem.constraints)
-        for k, inside in enumerate(region.within_bounds(points).tolist()):
-            value = clean[k]
-            lower, looks_lower = value < self._lowest, UNVALUED < seen[k] < self._lowest_seen
-            if not (inside and (lower or looks_lower or every)):
-                continue
-            if constrained and not region.satisfies(points[k]):
-                continue
-            if looks_lower:
-                self._lowest_seen, self.best = seen[k], points[k]
-            if not (lower or every):
-                continue
-            if lower and value > UNVALUED:
-                self._lowest = value
-            if value == UNVALUED or not self._is_true:
-                value = self.value_at(points[k])
-            if -math.inf < value < self._lowest_true:
-                self._lowest_true = value
-                self._calls.append(numbers[k])
-                self._values.append(value)
+        *columns, raw = zip(*calls, strict=True)
+        numbers, clean, seen = (np.fromiter(column, float, len(raw)) for column in columns)
+        seen[seen == UNVALUED] = np.nan
+        every = self._truth.noisy
+        kept = np.flatnonzero((clean < self._lowest) | (seen < self._lowest_seen) | every)
+        if not kept.size:
+            return
+        points = np.frombuffer(b"".join(raw)).reshape(len(raw), -1)
+        kept = kept[self._region.within_bounds(points[kept])]
+        if self._region.problem.constraints:
+            kept = kept[[self._region.satisfies(points[k]) for k in kept]]
+        numbers, clean, seen, points = numbers[kept], clean[kept], seen[kept], points[kept]
+
+        for k in _new_lows(seen, self._lowest_seen)[-1:]:
+            self._lowest_seen, self.best = seen[k], points[k]
+        unvalued = clean == UNVALUED
+        clean[unvalued] = np.nan
+        wanted = unvalued | every
+        wanted[_new_lows(clean, self._lowest)] = True
+        self._lowest = np.fmin.reduce(clean, initial=self._lowest)
+        for k in np.flatnonzero(unvalued if self._is_true else wanted):
+            clean[k] = self.value_at(points[k])
+        true = np.where(wanted & (clean > -np.inf), clean, np.nan)
+        if (lows := _new_lows(true, self._lowest_true)).size:
+            self._calls += numbers[lows].astype(int).tolist()
+            self._values += true[lows].tolist()
+            self._lowest_true = self._values[-1]
 
     def value_at(self, x: Array) -> float:
         """The true value, or NaN where there is none."""
@@ -85,6 +89,11 @@ class Path:
         totals = np.maximum.accumulate(numbers)  # Threads may finish out of turn.
         njev = np.searchsorted(np.sort(derivatives), totals, side="right")
         return History.of(totals - njev, njev, values)
+
+
+def _new_lows(values: Array, lowest: float) -> NDArray[np.intp]:
+    """The places at which a value is below `lowest` and all before it."""
+    return np.flatnonzero(values < np.fmin.accumulate(np.append(lowest, values))[:-1])
 
 
 _EMPTY = History.of([], [], [])

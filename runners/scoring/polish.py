@@ -37,6 +37,9 @@ STRIDES = (1e-3, 1e-2, 0.1, 0.3, 0.6, 0.9, 0.99, 0.9999, 3.0, 30.0, 1e3)
 """How far a valley is followed, in parameter sizes. Plateaus tend to end near a zero, at 1."""
 FAR = 1e4
 """A parameter that has grown this much since the start may be on its way to infinity."""
+LEAP, POLE = (1e-12, 1e-3), 0.05
+"""Two steps in parameter sizes, and the share of the second's rise that marks a pole if it comes in
+the first. At the cusp of a cube root the share is 0.001; beside a logarithm's pole, over 0.3."""
 SIMPLEX_CALLS = 200
 """For each parameter, in one simplex search. It is SciPy's own default."""
 SIMPLEX_EDGES = (1e-2, 1e-4, 1e-6)
@@ -155,6 +158,8 @@ class Landscape:
         vectors = vectors.T / units
         cancellation = np.sqrt(abs(value) * (np.abs(hessian.diagonal()) @ x**2))
         noise = self._rounding(value) + 30 * EPS * float(cancellation)
+        if not np.isfinite(noise):  # The point has run off as far as floats go.
+            return None
         return _Point(x, value, noise, vectors @ slopes, curvatures, vectors @ basis)
 
     def _derivatives(self, x: Array, value: float) -> tuple[Array, Array, NDArray[np.bool_]]:
@@ -194,13 +199,16 @@ class Landscape:
     def _is_minimum(self, point: _Point) -> bool:
         firm = self._firm(point)
         shaped = firm.any() or firm.size < point.x.size
-        if not firm.all() and self._has_run_off(point):
+        if self._is_pole(point) or (not firm.all() and self._has_run_off(point)):
             return False
-        for direction in point.directions[~firm]:
+        ways = [(direction, point.directions[firm]) for direction in point.directions[~firm]]
+        if len(ways) > 1:  # Soft directions mix at random, which can hide a valley along an axis.
+            ways += [(axis, np.empty(0)) for axis in np.eye(point.x.size)]
+        for direction, across in ways:
             stride = direction / np.abs(direction / self._sizes(point.x, 1e-3)).max()
             sides = set()
             for sign in (1, -1):
-                sides.add(self._follow(point, sign * stride, point.directions[firm]))
+                sides.add(self._follow(point, sign * stride, across))
                 if _Side.FALLS in sides or {_Side.LEVEL, _Side.RISES} <= sides:
                     return False
             shaped |= _Side.RISES in sides
@@ -221,6 +229,24 @@ class Landscape:
             if change(least, 2.0) <= point.noise and not all(level):
                 return True
         return False
+
+    def _is_pole(self, point: _Point) -> bool:
+        """Whether, along some axis, the value leaps up at once on every side where there is one."""
+
+        least = max(POLE * abs(point.value), WALL * self._rounding(point.value))
+
+        def leaps(axis: Array) -> bool:
+            walls = 0
+            for side in (axis, -axis):
+                close, far = (self._inside(point.x + step * side) for step in LEAP)
+                rise = self.fun(close) - point.value
+                if np.isfinite(rise) and np.any(close != point.x):
+                    if not (rise > least and rise > POLE * (self.fun(far) - point.value)):
+                        return False
+                    walls += 1
+            return walls > 0
+
+        return any(map(leaps, np.diag(self._sizes(point.x))))
 
     def _firm(self, point: _Point) -> NDArray[np.bool_]:
         return np.array([self._has_walls(point, k) for k in range(point.slopes.size)], dtype=bool)

@@ -1,3 +1,5 @@
+import errno
+import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -6,9 +8,13 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from marqlev import bench
 from runners.store import database as store
+from runners.store import schema
+from runners.store.rows import Row
 
 FORMAT_1 = Path(__file__).with_name("format-1.sqlite")
+FORMAT_2 = Path(__file__).with_name("format-2.sqlite")
 STORE = Path("results/results.sqlite")
 RUN = "run --problems problems.py --solvers bfgs,mine:stay"
 
@@ -154,3 +160,91 @@ def test_a_store_of_format_1_can_still_be_read(marqlev):
         ("raises", "mine:stay", "error"),
     ]
     assert STORE.read_bytes() == FORMAT_1.read_bytes()
+
+
+def placed(fixture):
+    STORE.parent.mkdir()
+    shutil.copy(fixture, STORE)
+    return STORE.parent
+
+
+def test_format_1_keeps_every_value_and_says_what_it_lacks():
+    with closing(sqlite3.connect(placed(FORMAT_1) / store.FILE)) as database:
+        old = database.execute("SELECT * FROM runs").fetchall()
+    with store.reading(STORE.parent) as results:
+        assert {row[: len(old[0])] for row in results.rows("custom")} == set(old)
+    results = bench.load(STORE.parent)
+    assert results.histories.empty
+    assert "did not check that it is an optimum" in results.studies[0].notes[0]
+
+
+def test_a_run_never_changes_a_store_of_format_1(marqlev):
+    placed(FORMAT_1)
+    assert marqlev(RUN)[0] == 2
+    assert (list(STORE.parent.iterdir()), STORE.read_bytes()) == ([STORE], FORMAT_1.read_bytes())
+
+
+def test_an_empty_store_of_format_1_is_upgraded_and_used(marqlev, stored):
+    placed(FORMAT_1)
+    sql("DELETE FROM runs")
+    assert marqlev(RUN)[0] == 0
+    assert stored()["history"].notna().sum() == 12
+
+
+def test_a_store_of_format_2_can_still_be_read():
+    results = bench.load(placed(FORMAT_2))
+    assert list(results.runs["outcome"]) == [
+        "solved",
+        "failed",
+        "false",
+        "failed",
+        "error",
+        "error",
+    ]
+    assert list(results.runs["status"][[1, 3]]) == ["budget"] * 2
+    walk = results.histories.query("problem == 'bowl' and solver == 'mine:halve'")
+    assert list(walk["nfev"]) == [1, 2, 3, 4, 5, 6]
+    assert list(walk["fun"]) == [17, 5, 2, 1.25, 1.0625, 1.015625]
+
+
+def test_the_steps_end_in_the_columns_of_a_row_and_each_format_has_a_fixture():
+    with closing(sqlite3.connect(":memory:")) as database:
+        schema.upgrade(database)
+        columns = [column[1] for column in database.execute("PRAGMA table_info(runs)")]
+    assert columns == list(Row._fields)
+    assert len(list(FORMAT_1.parent.glob("format-*.sqlite"))) == schema.FORMAT
+
+
+@pytest.mark.parametrize("fixture", [FORMAT_1, FORMAT_2])
+def test_reading_needs_no_right_to_write_and_makes_no_file(fixture, monkeypatch):
+    folder = placed(fixture)
+    monkeypatch.setattr(os, "access", lambda path, mode: mode != os.W_OK)
+    with store.reading(folder) as results:
+        assert len(list(results.rows("custom"))) == 6
+        assert list(folder.iterdir()) == [STORE]
+    assert STORE.read_bytes() == fixture.read_bytes()
+
+
+def test_a_browser_left_open_does_not_halt_a_run(marqlev, stored, monkeypatch):
+    monkeypatch.setattr(store, "PATIENCE_SECONDS", 0.1)
+    marqlev(RUN)
+    with closing(sqlite3.connect(STORE)) as browser:
+        page = browser.execute("SELECT * FROM runs")
+        page.fetchone()
+        assert marqlev(f"{RUN},cg")[0] == 0
+        assert len(stored()) == 18
+
+
+def test_a_lock_that_cannot_be_had_is_reported(marqlev, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(store.fcntl, "flock", unsupported)
+    code, printed = marqlev(RUN)
+    assert code == 0
+    assert "cannot lock results (No locks available)" in printed
+
+
+def test_a_folder_may_have_any_name(marqlev, stored):
+    assert marqlev(f"{RUN} --out a?mode=ro#%41")[0] == 0
+    assert len(stored("a?mode=ro#%41")) == 12
