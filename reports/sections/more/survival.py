@@ -24,7 +24,8 @@ def blocks(rows: pd.DataFrame) -> Iterator[Block]:
         VARIANTS[variant].title: tally(own).reindex(solvers)
         for variant, own in ran.groupby("variant", sort=False)
     }
-    yield from _verdict(counts, yardstick(ran, "marqlev"))
+    ours = next((solver for solver in solvers if solver.startswith("marqlev")), None)
+    yield from _verdict(counts, yardstick(ran, ours))
     yield _figure(counts, solvers)
     yield _table(counts, ran)
 
