@@ -8,7 +8,7 @@ from marqlev.scipy_bridge import scipy_method
 from marqlev.simplex import SimplexOptions, SimplexResult, nelder_mead
 from marqlev.squares import least_squares
 from marqlev.squares.result import LeastSquaresResult
-from marqlev.workers import Pool, RayPool, WorkerError
+from marqlev.workers import Pool, RayPool, WorkerError, keep_freed_memory
 
 __version__ = "0.1.0"
 
@@ -28,6 +28,7 @@ __all__ = [
     "WorkerError",
     "gradient",
     "hessian",
+    "keep_freed_memory",
     "least_squares",
     "maximize",
     "minimize",

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from marqlev import keep_freed_memory
 from reports.study import History, Study
 from runners.execution.design import planned
 from runners.execution.jobs import jobs_of, run_job
@@ -73,7 +74,7 @@ def run_here(suite: Suite, settings: Settings, solvers: Sequence[str] = ()) -> S
     """Run a suite in this process, with no Ray, store or timeout: for tests and benchmarks."""
     plan = planned(suite, settings, solvers)
     known = available()
-    with threadpool_limits(1):
+    with threadpool_limits(1), keep_freed_memory():
         rows = [run_job(job) for job in jobs_of(suite, plan, settings.seed, solvers)]
     names = dict.fromkeys(row.solver for row in rows)
     return Study(

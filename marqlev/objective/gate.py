@@ -41,25 +41,6 @@ class Exhausted(Exception):
     """The next batch would pass the limit on evaluations."""
 
 
-class _Parted(Evaluator):
-    def __init__(self, functions: Any, parts: tuple[Any, ...]) -> None:
-        super().__init__(functions)
-        self.parts = parts
-
-    def map(self, name: str, points: Iterable[Any], size: int) -> Iterator[Any]:
-        function: Any = self.functions[name]
-        return ([function(point, part) for part in self.parts] for point in points)
-
-
-@contextmanager
-def _open_parts(
-    workers: Any, functions: Any, blas_threads: int | None, parts: tuple[Any, ...] | None
-) -> Iterator[Evaluator]:
-    """Parts are evaluated in the calling process."""
-    with open_workers(workers, functions, blas_threads) as evaluator:
-        yield _Parted(functions, parts) if parts else evaluator
-
-
 class Gate:
     reopen: Callable[..., AbstractContextManager["Gate"]] | None = None
     """Given `workers`, opens another gate to the same objective, with no limit on calls."""
@@ -118,7 +99,7 @@ class Gate:
 
         sent = for_workers(functions, vectorized, errors)
         with (
-            _open_parts(workers, sent, blas_threads, parts) as evaluator,
+            open_workers(workers, sent, blas_threads, parts) as evaluator,
             np.errstate(all="ignore"),
         ):
             if vectorized or errors or parts:

@@ -2,25 +2,37 @@
 
 Whatever `workers` is, the same values come back in the same order, and so does the first error.
 A *batch* is the points that a method asks for at once. A *chunk* is those of them sent to one
-worker, and a *channel* carries chunks to one kind of workers. Nothing else in marqlev is imported.
+worker, and a *channel* carries chunks to one kind of workers. A *share* is the run of an
+objective's parts that one worker holds. Nothing else in marqlev is imported.
 """
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 from marqlev.workers.blas import limit_blas
-from marqlev.workers.chunks import Functions, Task
+from marqlev.workers.chunks import Functions
 from marqlev.workers.cluster import RayPool
 from marqlev.workers.errors import CRASH_ADVICE, WorkerError
-from marqlev.workers.evaluator import Evaluator, Scheduler, resolve_count
-from marqlev.workers.foreign import ExecutorChannel, Mapper
+from marqlev.workers.evaluator import Evaluator, resolve_count
+from marqlev.workers.foreign import ExecutorChannel, Mapper, width_of
+from marqlev.workers.memory import keep_freed_memory
+from marqlev.workers.parts import Work
 from marqlev.workers.pool import Pool
 
-__all__ = ["Evaluator", "Pool", "RayPool", "WorkerError", "check_workers", "open_workers"]
+__all__ = [
+    "Evaluator",
+    "Pool",
+    "RayPool",
+    "WorkerError",
+    "check_workers",
+    "keep_freed_memory",
+    "open_workers",
+]
 
 Workers = int | Pool | RayPool | Executor | Callable[..., Iterable[Any]]
 
@@ -49,27 +61,34 @@ def check_workers(workers: object, blas_threads: object = 1) -> None:
 
 @contextmanager
 def open_workers(
-    workers: Workers, functions: Functions, blas_threads: int | None = 1
+    workers: Workers,
+    functions: Functions,
+    blas_threads: int | None = 1,
+    parts: Sequence[Any] | None = None,
 ) -> Iterator[Evaluator]:
     """An evaluator of `functions` for the length of one fit.
 
     A threaded BLAS rounds differently for each number of threads, so this process and every worker
     use `blas_threads` meanwhile. None leaves the number as it is.
+
+    With `parts`, each function takes a point and a part, and a point's result is the list of its
+    parts' results, in their order.
     """
     check_workers(workers, blas_threads)
     threads = None if blas_threads is None else int(blas_threads)
-    with limit_blas(threads), ExitStack() as stack:
+    work = Work(functions, threads, parts)
+    with limit_blas(threads), keep_freed_memory(), ExitStack() as stack:
         evaluator: Evaluator
         if isinstance(workers, Pool | RayPool):
-            evaluator = workers._open(functions, threads)
+            evaluator = workers._open(work)
         elif callable(workers):
-            evaluator = Mapper(workers, Task(functions, threads))
+            evaluator = Mapper(workers, work)
         elif isinstance(workers, Executor):
-            evaluator = Scheduler(functions, ExecutorChannel(workers, Task(functions, threads)))
+            evaluator = work.spread(width_of(workers), partial(ExecutorChannel, workers))
         elif workers == 1:
-            evaluator = Evaluator(functions)
+            evaluator = work.in_process()
         else:
-            evaluator = stack.enter_context(Pool(workers))._open(functions, threads)
+            evaluator = stack.enter_context(Pool(workers))._open(work)
         try:
             yield stack.enter_context(evaluator)
         except BrokenExecutor as error:

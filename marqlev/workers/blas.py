@@ -7,9 +7,9 @@ from typing import Any
 
 _lock = threading.Lock()
 _limits: list["limit_blas"] = []
-"""Those in force, oldest first. Fits may be nested or overlap in threads, and BLAS is global."""
+"""Those in force, oldest first. Fits may be nested or overlap in threads."""
 _original: dict[str, tuple[Any, int]] = {}
-"""By path, each library that was changed and the threads that it had."""
+"""By path, each library that was changed for the whole process, and the threads that it had."""
 
 
 @lru_cache(maxsize=1)
@@ -26,32 +26,52 @@ def blas_threads() -> int:
     return max(counts, default=1)
 
 
-def _apply(threads: int) -> None:
+def _set(library: Any, threads: int) -> None:
+    # Since threadpoolctl 3.8, the first thread to set OpenBLAS the usual way keeps it for life, and
+    # all others are ignored. The thread that ends the last fit could then not restore it.
+    getattr(library, "_real_set_num_threads", library.set_num_threads)(threads)
+
+
+def _is_per_thread(library: Any) -> bool:
+    if "MKL_Set_Num_Threads_Local" in getattr(library, "check_symbols", ()):
+        return True
+    return hasattr(library, "_real_set_num_threads") and library.threading_layer == "openmp"
+
+
+def _apply_shared() -> None:
+    """The lowest of the threads' innermost limits, so that the default of 1 always holds."""
+    threads = min({limit.thread: limit.threads for limit in _limits}.values())
     for library in _libraries(len(sys.modules)):
         current = library.get_num_threads()
-        if current not in (threads, None):
+        if current not in (threads, None) and not _is_per_thread(library):
             _original.setdefault(library.filepath, (library, current))
-            library.set_num_threads(threads)
+            _set(library, threads)
 
 
 class limit_blas:
     """A context in which BLAS uses `threads` threads. None changes nothing."""
 
     def __init__(self, threads: int | None) -> None:
-        self.threads = threads or 0
+        self.threads, self.thread = threads or 0, threading.get_ident()
 
     def __enter__(self) -> None:
         if self.threads:
             with _lock:
-                _apply(self.threads)
+                own = filter(_is_per_thread, _libraries(len(sys.modules)))
+                self.found = [(library, library.get_num_threads()) for library in own]
+                for library, _ in self.found:
+                    _set(library, self.threads)
                 _limits.append(self)
+                _apply_shared()
 
     def __exit__(self, *exception: object) -> None:
         if self.threads:
             with _lock:
                 _limits.remove(self)
                 if _limits:
-                    _apply(_limits[-1].threads)
-                while _original and not _limits:
-                    _, (library, threads) = _original.popitem()
-                    library.set_num_threads(threads)
+                    _apply_shared()
+                else:
+                    self.found += _original.values()
+                    _original.clear()
+                for library, threads in self.found:
+                    _set(library, threads)

@@ -73,6 +73,8 @@ class Channel:
     """`width` workers that hold one fit's functions. A ticket is a future, unless overridden."""
 
     width: int
+    depth = 1
+    """The chunks that each may be given at a time."""
     running: dict[Any, Any]
     """By ticket, the chunks whose replies have not been collected."""
 
@@ -104,19 +106,25 @@ def chunk_length(left: int, size: int, width: int, pace: Pace | None) -> int:
     """Guided scheduling: half a fair share of what is left, so that the workers finish together."""
     if pace is None:
         return 1
+    longest = min(int(LONGEST_CHUNK / pace.seconds), CHUNK_BYTES // pace.bytes)
+    if width == 1:
+        return max(1, min(left, longest))
     # The caller feeds workers one by one. Beyond this many, that takes longer than their shares.
     width = min(width, max(2, int(sqrt(size * pace.seconds / DISPATCH))))
     shortest = max(SHORTEST_CHUNK, width * DISPATCH)
     worthwhile = min(int(shortest / pace.seconds), ceil(size / width))
     length = max(ceil(left / (2 * width)), worthwhile)
-    return max(1, min(length, int(LONGEST_CHUNK / pace.seconds), CHUNK_BYTES // pace.bytes))
+    return max(1, min(length, longest))
 
 
 class Scheduler(Evaluator):
-    """Spreads each batch over a channel. A single point is not worth the journey."""
+    """Spreads each batch over a channel.
 
-    def __init__(self, functions: Functions, channel: Channel) -> None:
-        super().__init__(functions)
+    A single point of a function in `local` is not worth the journey, and is evaluated here.
+    """
+
+    def __init__(self, local: Functions, channel: Channel) -> None:
+        super().__init__(local)
         self.channel = channel
         self.paces: dict[str, Pace] = {}
         self.closed = False
@@ -126,14 +134,14 @@ class Scheduler(Evaluator):
         self.channel.close()
 
     def map(self, name: str, points: Iterable[Any], size: int) -> Iterator[Any]:
-        if size <= 1:
+        if size <= 1 and name in self.functions:
             return super().map(name, points, size)
         return self._spread(name, iter(points), size)
 
     def _spread(self, name: str, points: Iterator[Any], size: int) -> Iterator[Any]:
         channel, modes = self.channel, float_errors()
         order: deque[Any] = deque()
-        idle = deque(range(channel.width))
+        idle = deque([*range(channel.width)] * channel.depth)
         running: dict[Any, tuple[int, int]] = {}
         done: dict[Any, Reply] = {}
         left, held, more = size, 0, True

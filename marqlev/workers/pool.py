@@ -7,14 +7,17 @@ loses the data sent to it, and it waits for ever for a dead one that left a chil
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple, NoReturn, Self
 
 from marqlev.workers.blas import blas_threads, limit_blas
-from marqlev.workers.chunks import Chunk, Functions, Reply, Task
-from marqlev.workers.evaluator import Channel, Evaluator, Scheduler, resolve_count
+from marqlev.workers.chunks import Chunk, Reply, Task
+from marqlev.workers.evaluator import Channel, Evaluator, resolve_count
+from marqlev.workers.memory import keep_freed_memory
+from marqlev.workers.parts import Work
 from marqlev.workers.process import Worker
 
 GRACE_SECONDS = 0.25
@@ -63,7 +66,7 @@ class Pool:
         """Send `fun` to the workers once: `with pool.bind(fun) as f: values = f.map(points)`."""
         if not callable(fun):
             raise TypeError(f"fun must be callable, not {fun!r}")
-        with limit_blas(1), self._open({"fun": fun}, 1) as evaluator:
+        with limit_blas(1), keep_freed_memory(), self._open(Work({"fun": fun}, 1)) as evaluator:
             yield Bound(evaluator)
 
     def _check_usable(self) -> None:
@@ -85,12 +88,13 @@ class Pool:
                 self._processes[index] = Worker()
             return self._processes[index]
 
-    def _open(self, functions: Functions, threads: int | None) -> Evaluator:
+    def _open(self, work: Work) -> Evaluator:
         # They start up while the functions are pickled and the first point is evaluated.
         self._start()
         if self.workers == 1:
-            return Evaluator(functions)
-        return Scheduler(functions, PoolChannel(self, Task(functions, threads or blas_threads())))
+            return work.in_process()
+        work = work._replace(threads=work.threads or blas_threads())
+        return work.spread(self.workers, partial(PoolChannel, self))
 
 
 class Bound(NamedTuple):
@@ -105,17 +109,19 @@ class Bound(NamedTuple):
 class PoolChannel(Channel):
     """One fit's use of a pool, which fits in other threads may share."""
 
-    def __init__(self, pool: Pool, task: Task) -> None:
-        self.pool, self.width, self.key, self.packed = pool, pool.workers, task.key, task.packed
+    def __init__(self, pool: Pool, width: int, tasks: Sequence[Task]) -> None:
+        self.pool, self.width, self.tasks, self.key = pool, width, tasks, tasks[0].key
+        self.packed = tasks[0].pack() if len(tasks) == 1 else None
         self.holders: set[Worker] = set()
         self.running: dict[Future[Reply], Worker] = {}
 
     def submit(self, index: int, chunk: Chunk) -> Future[Reply]:
         worker = self.pool._worker(index)
         if worker not in self.holders:
+            packed = self.packed or self.tasks[index % len(self.tasks)].pack()
             self.holders.add(worker)
             # The pool may be older than the caller's latest change of folder or of import path.
-            worker.request("load", self.key, self.packed, sys.path, os.getcwd())
+            worker.request("load", self.key, packed, sys.path, os.getcwd())
         future = worker.request("evaluate", self.key, chunk)
         self.running[future] = worker
         return future

@@ -13,6 +13,7 @@ from typing import Any
 
 from marqlev.workers.chunks import load, loading, pack_reply
 from marqlev.workers.errors import CRASH_ADVICE, WorkerError
+from marqlev.workers.memory import keep_freed_memory
 
 ENVIRONMENT = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"), "1")
 """BLAS then starts no threads on import. A fit that asks for more raises the number itself."""
@@ -112,6 +113,9 @@ def serve(pipe: Any, watch: Any) -> None:
     with suppress(EOFError, ConnectionError):
         while True:
             pipe.send_bytes(_answer(fits, pickle.loads(pipe.recv_bytes())))
+            with keep_freed_memory():
+                while fits:
+                    pipe.send_bytes(_answer(fits, pickle.loads(pipe.recv_bytes())))
     # The caller is waiting, and the last collections of garbage are most of an exit's time.
     gc.freeze()
 

@@ -11,6 +11,7 @@ from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection
 
+from marqlev import keep_freed_memory
 from runners.execution.cargo import unpack
 from runners.execution.jobs import Job, run_job, warm_up, watch_budgets
 from runners.execution.sandbox import DONE, HALT, LAST_ROW, READY, ROW, with_disk_advice
@@ -71,7 +72,8 @@ def _run(
     deadline = time.monotonic() + SLICE_SECONDS
     for job in jobs:
         theirs = user_solvers.get(job.solver)
-        row = run_job(job, theirs.load if theirs else None)
+        with keep_freed_memory():  # For every solver alike.
+            row = run_job(job, theirs.load if theirs else None)
         connection.send_bytes(ROW + pickle.dumps(row))
         if time.monotonic() > deadline:
             break

@@ -22,10 +22,6 @@ from suites.case import Array
 CACHED_NUMBERS = 60_000
 """Subjects go through in groups whose largest array is about this long, to stay in the cache."""
 
-# glibc returns freed memory to the system until it has seen a large block freed (see mallopt(3)).
-# Without this one, a fresh worker faults its temporaries in at every call, and takes twice as long.
-np.empty(30 * 2**20, dtype=np.uint8)
-
 
 class Quadrature:
     """A product Gauss-Hermite rule. Subscript k runs over the first effect, j over the others."""

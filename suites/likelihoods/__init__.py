@@ -49,7 +49,7 @@ NO_OPTIMUM = tuple(map(_name, no_optimum.MODELS))
 QUICK = ("gamma", "zero-inflated-poisson", "weibull", "extreme-value", "garch", "separated-logit")
 
 AT_DEFAULTS = (
-    *("marqlev", "marqlev-classic"),
+    *("marqlev", "marqlev-terms", "marqlev-classic"),
     *("r-nlminb", "r-bfgs", "minuit", "bfgs", "bfgs-central", "l-bfgs-b", "slsqp"),
     *("nelder-mead", "nlopt-bobyqa"),
 )

@@ -7,16 +7,16 @@ import sys
 import pytest
 
 SCRIPT = """
-import json, os, sys, traceback
+import json, os, sys, tempfile, traceback
 from itertools import count
 import numpy as np
 from marqlev.workers import RayPool, open_workers
 from runners.execution.cluster import private_ray
 
-def run(workers, function, batches=1):
+def run(workers, function, batches=1, parts=None):
     points = [np.array([float(i)]) for i in range(30)]
     try:
-        with open_workers(workers, {"f": function}) as evaluator:
+        with open_workers(workers, {"f": function}, parts=parts) as evaluator:
             return [v for _ in range(batches) for v in evaluator.map("f", points, len(points))]
     except Exception as error:
         return [type(error).__name__, "".join(traceback.format_exception(error))]
@@ -35,7 +35,12 @@ with private_ray(2):
     seen["wide"] = run(RayPool(5), careless)
     seen["calls"] = run(RayPool(), lambda x: f"{os.getpid()} {next(calls)}", batches=3)
     seen["error"] = run(RayPool(2), faulty)
-    seen["death"] = run(RayPool(1), lambda x: os._exit(1))
+    seen["parts"] = run(RayPool(5), lambda x, part: f"{part} {os.getpid()}", 2, range(3))
+    with tempfile.NamedTemporaryFile() as deaths:
+        name = deaths.name
+        die = lambda x: (os.write(os.open(name, os.O_WRONLY | os.O_APPEND), b"+"), os._exit(1))
+        seen["death"] = run(RayPool(1), die)
+        seen["deaths"] = len(deaths.read())
     seen["after"] = run(RayPool(2), careless)
     seen["nested"] = ray.get(ray.remote(lambda: run(2, careless)).remote())
 print(json.dumps(seen))
@@ -73,7 +78,15 @@ def test_an_error_keeps_its_type_and_traceback(seen):
 
 def test_a_death_is_reported_and_the_next_fit_works(seen):
     assert seen["death"][0] == "WorkerError"
+    assert seen["deaths"] == 4
     assert seen["after"] == DOUBLED
+
+
+def test_each_part_stays_with_one_worker(seen):
+    assert seen["parts"] == [seen["parts"][0]] * 60
+    parts, pids = zip(*map(str.split, seen["parts"][0]), strict=True)
+    assert parts == ("0", "1", "2")
+    assert len(set(pids)) == 2
 
 
 def test_local_workers_start_inside_a_ray_task(seen):

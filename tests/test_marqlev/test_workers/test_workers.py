@@ -12,7 +12,6 @@ import pytest
 import threadpoolctl
 from hypothesis import given
 from hypothesis import strategies as st
-from loky import ProcessPoolExecutor
 
 from marqlev import Pool, RayPool, WorkerError, minimize
 from marqlev.workers import check_workers, open_workers
@@ -20,32 +19,6 @@ from marqlev.workers.evaluator import Pace, chunk_length
 from marqlev.workers.packing import pack
 
 POINTS = [np.array([float(i), 1.0]) for i in range(40)]
-
-
-@pytest.fixture(scope="module")
-def pool():
-    with Pool(2) as running:
-        yield running
-
-
-@pytest.fixture(scope="module")
-def executor():
-    with ProcessPoolExecutor(2) as running:
-        yield running
-
-
-@pytest.fixture(params=["one", "pool", "threads", "executor", "map", "its map", "unordered"])
-def workers(request, pool, executor):
-    with ThreadPoolExecutor(3) as threads:
-        yield {
-            "one": 1,
-            "pool": pool,
-            "threads": threads,
-            "executor": executor,
-            "map": map,
-            "its map": executor.map,
-            "unordered": lambda function, items: [function(item) for item in items[::-1]],
-        }[request.param]
 
 
 def run(workers, function, points=POINTS, **options):
