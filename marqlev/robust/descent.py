@@ -20,6 +20,7 @@ from marqlev.verdict.audit import wrong_derivatives
 from marqlev.verdict.diagnosis import Symptoms, diagnose
 from marqlev.verdict.endings import Change, Ending, Verdict
 from marqlev.verdict.evidence import Evidence, Violation, inspect
+from marqlev.verdict.horizon import cross_horizon
 from marqlev.verdict.iterates import Iterates, final_step
 from marqlev.verdict.runaway import termination
 from marqlev.verdict.stopping import (
@@ -99,6 +100,18 @@ class Descent:
             self.builder, self.iterates, self.model.scales.noise, path.newton.decrease
         )
         return end and self._verdict(*(self._audit_derivatives() or end))
+
+    def _cross_horizon(self) -> None:
+        def run_aside(iterates: Iterates) -> Verdict:
+            start = iterates.points[0]
+            builder = ModelBuilder(self.gate, start.x)
+            model = builder.from_scratch(start, builder.coordinatewise(start))
+            return Descent(self.gate, builder, model, iterates, self.stopping).run()
+
+        if point := cross_horizon(self.gate, self.iterates, run_aside):
+            self.iterates.append(point)
+            self.model = self.builder.from_scratch(point, self.builder.coordinatewise(point))
+            self.previous, self.trust, self.stagnant, self.repairs = None, TrustRegion(), 0, None
 
     def _approach_open_bound(self, path: Path) -> bool:
         """Newton's step ends on a bound, or one holds a parameter: see whether F exists there."""
@@ -204,6 +217,7 @@ class Descent:
         point, self.trust = found
         self.builder.short = min(SHORT, WITHIN_REACH * self.trust.reach)
         self._move(point, full=self._hessian_due(model.point.value - point.value))
+        self._cross_horizon()
         return True
 
     def _hessian_due(self, gain: float) -> bool:

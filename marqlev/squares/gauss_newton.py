@@ -15,6 +15,7 @@ from marqlev import robust
 from marqlev.calculus.builder import ModelBuilder
 from marqlev.calculus.differences import CLEAR
 from marqlev.objective.arrays import TINY, Array
+from marqlev.objective.gate import Point
 from marqlev.squares.certificate import certify
 from marqlev.squares.damping import Damping, accelerated, advance
 from marqlev.squares.jacobian import Differencer
@@ -22,12 +23,15 @@ from marqlev.squares.linear import Linear, linearise
 from marqlev.squares.residuals import SquaresGate
 from marqlev.verdict.audit import wrong_derivatives
 from marqlev.verdict.endings import Ending, Thresholds, Verdict
+from marqlev.verdict.horizon import cross_horizon
 from marqlev.verdict.iterates import Iterates, final_step
 from marqlev.verdict.runaway import termination
 from marqlev.verdict.stopping import AT_FLAT_ZERO, NOISE_MARGIN, StoppingTest
 
 SLOW, SLOW_STEPS = 1e-6, 4
 """After so many steps in a row that gain under this share of F, a full Hessian pays."""
+CRAWL = 1e-3
+"""A step is slow too if it keeps under this share of Newton's promise, and is as short."""
 BLIND_STEPS = 3
 """Steps that may be taken on the word of the residuals, when their sum shows no more gain."""
 
@@ -96,10 +100,19 @@ class GaussNewton:
 
     def _take_step(self, linear: Linear) -> bool:
         self.damping = advance(self.gate, linear, self.damping or Damping())
-        if self.damping:
-            self.iterates.append(best := self.gate.best)
-            self.slow = self.slow + 1 if self.iterates.change.gain < SLOW * best.value else 0
-        return self.damping is not None
+        if self.damping is None:
+            return False
+        self.iterates.append(best := self.gate.best)
+        self.slow = self.slow + 1 if _slow(linear, best) else 0
+        if point := cross_horizon(self.gate, self.iterates, self._run_aside):
+            self.iterates.append(point)
+            self.slow = 0
+        return True
+
+    def _run_aside(self, iterates: Iterates) -> Verdict:
+        aside = GaussNewton(self.gate, iterates, self.options)
+        aside.damping = self.damping
+        return aside.run()
 
     def _hand_over(self, linear: Linear, stopping: StoppingTest) -> Verdict:
         model = self.builder.update(linear.as_model(), linear.point, full=True)
@@ -145,6 +158,15 @@ def _met(options: Options, linear: Linear) -> str:
         if (cosines[~linear.held] <= options.gtol).all():
             return "gtol"
     return "precision" if newton.decrease <= NOISE_MARGIN * linear.scales.noise else ""
+
+
+def _slow(linear: Linear, reached: Point) -> bool:
+    """Whether a step gained next to nothing, or crawled as it does along a kink."""
+    (x, value), path = linear.point, linear.path
+    gain = value - reached.value
+    return gain < SLOW * reached.value or (
+        gain < CRAWL * path.newton.decrease and path.length(reached.x - x) < CRAWL
+    )
 
 
 def _stopping_test(options: Options, linear: Linear, reason: str) -> StoppingTest:

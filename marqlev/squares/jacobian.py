@@ -14,7 +14,7 @@ import numpy as np
 from marqlev.calculus.builder import ModelBuilder
 from marqlev.calculus.differences import placed
 from marqlev.calculus.scaling import ZERO_REACH
-from marqlev.objective.arrays import EPS, TINY, Array
+from marqlev.objective.arrays import EPS, TINY, Array, Mask
 from marqlev.objective.gate import Point
 from marqlev.squares.residuals import SquaresGate
 
@@ -26,6 +26,10 @@ LONGEST_FORWARD, LONGEST_CENTRAL, LONGEST_NOISY = 1e-4, 1e-3, 1e-2
 WINDOW = 100.0
 """A step within this factor of its ideal length is kept."""
 ROUNDS = 6
+RESOLVED = 10.0
+"""A column under this many times its error is no slope."""
+TRIED, HOLDS = 0.1, 0.5
+"""Over this share of a parameter's size, its column may miss by that share of what it predicts."""
 
 
 class Columns(NamedTuple):
@@ -44,10 +48,12 @@ class Differencer:
         self.gate, self.builder = gate, builder
         self._norms: Array | None = None
         self._lengths: Array | None = None
+        self._unsettled = not builder.typical.all()
+        """Some parameter began at zero, and has yet to show an effect that would give its size."""
 
     def columns(self, point: Point, residuals: Array, *, central: bool = False) -> Columns:
         sizes, unknown = self.builder.sizes(point.x), None
-        if self._norms is None and not self.builder.typical.all():
+        if self._unsettled:
             unknown = self.builder.typical == 0
         if self.gate.has_jac:
             rows = self.gate.jacobian(point.x).T
@@ -58,14 +64,40 @@ class Differencer:
             if central and self._norms is not None:
                 lengths, _ = self._ideal(point, self._norms, sizes, central)
             if unknown is not None:
+                lengths = np.where(unknown, FIRST_LENGTH, lengths)
                 sizes = np.where(unknown, ZERO_REACH, sizes)
             columns = self._differenced(point, residuals, lengths, sizes, central)
         self._norms = columns.norms
         if unknown is not None:
-            # A start of zero takes as its size the change that would matter as much as F itself.
-            effective = unknown & (columns.norms > 0)
-            self.builder.typical[effective] = math.sqrt(point.value) / columns.norms[effective]
+            self._settle_sizes(point, residuals, columns, unknown)
         return columns
+
+    def _settle_sizes(
+        self, point: Point, residuals: Array, columns: Columns, unknown: Mask
+    ) -> None:
+        """A start of zero takes as its size the change that would matter as much as F itself.
+
+        That is cut down until the column holds over it. A column of mere rounding error holds over
+        no length, and leaves the size unknown.
+        """
+        x, effect = point.x, math.sqrt(point.value)
+        _, noise = self._ideal(point, columns.norms, np.ones_like(x), central=False)
+        lost = unknown & (columns.norms < RESOLVED * columns.errors)
+        columns.rows[lost], columns.norms[lost] = 0.0, 0.0
+        (pending,) = (unknown & (columns.norms > 0)).nonzero()
+        while len(pending) and effect > LEAST_EFFECT * noise:
+            sizes = effect / columns.norms[pending]
+            roomier = np.where(self.gate.upper - x >= x - self.gate.lower, 1.0, -1.0)
+            shifts = np.eye(len(x))[pending] * roomier * (TRIED * sizes)[:, None]
+            points = self.gate.inside(x + shifts)
+            holds = np.zeros(len(pending), dtype=bool)
+            for k, vector in enumerate(self.gate.vectors(points, len(points))):
+                expected = (points[k] - x)[pending[k]] * columns.rows[pending[k]]
+                missed = vector - residuals - expected
+                holds[k] = missed @ missed < HOLDS**2 * (expected @ expected)
+            self.builder.typical[pending[holds]] = sizes[holds]
+            pending, effect = pending[~holds], effect * TRIED
+        self._unsettled = not self.builder.typical.all()
 
     def _differenced(
         self, point: Point, residuals: Array, lengths: Array, sizes: Array, central: bool

@@ -102,11 +102,14 @@ def test_a_bound_is_like_a_fixed_parameter(bounds):
     assert fixed.stderr == pytest.approx([0, *np.sqrt(cov.diagonal())], rel=1e-4)
 
 
-def test_a_runaway_is_named_and_restarts_recover():
-    start = {"a": -4, "b": 0.6, "c": 12}
-    lost = least_squares(lambda p: model(T, **p) - Y, start)
-    assert (lost.status, lost.suspects, lost.cov) == ("diverging", ("a", "c"), None)
-    found = least_squares(lambda p: model(T, **p) - Y, start, restarts=8)
+def test_a_runaway_is_named():
+    lost = least_squares(lambda p: [1 + np.exp(-p["a"]), p["b"] - 2], {"a": 1, "b": 1})
+    assert (lost.status, lost.suspects, lost.cov) == ("diverging", ("a",), None)
+
+
+def test_restarts_recover_from_an_overflow():
+    assert not least_squares(residuals, [9, 200, 6]).success
+    found = least_squares(residuals, [9, 200, 6], restarts=8)
     assert found.success
     assert found.x == pytest.approx(least_squares(residuals, [9, -1, 6]).x)
 

@@ -1,0 +1,84 @@
+"""Kinds of curve fit that trip optimisers, through `least_squares` and `minimize` alike."""
+
+import numpy as np
+import pytest
+
+import marqlev
+from suites import sensitivity
+
+
+def as_objective(residuals, x0, **options):
+    return marqlev.minimize(lambda p: float(np.sum(residuals(p) ** 2)), x0, **options)
+
+
+both = pytest.mark.parametrize("fit", [marqlev.least_squares, as_objective])
+U, V = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-4, 4, 17)] * 2))
+X = np.arange(1.0, 21)
+
+
+def gaussian(p):
+    cos, sin = np.cos(p[3]), np.sin(p[3])
+    return p[0] * np.exp(
+        -(((cos * U + sin * V) / p[1]) ** 2 + ((cos * V - sin * U) / p[2]) ** 2) / 2
+    )
+
+
+def power(p):
+    return p[0] * X ** p[1] + p[2]
+
+
+def saturation(p):
+    return p[0] * (1 - np.exp(-p[1] * X / 10))
+
+
+@both
+@pytest.mark.parametrize("seed", range(6))
+def test_a_zero_start_that_has_no_effect_there(fit, seed):
+    rng = np.random.default_rng(seed)
+    truth = rng.uniform([1, 1.5, 0.5, -1.4], [9, 3, 1.2, 1.4]) if seed else [3, 2, 1, 0.5]
+    y = gaussian(truth)
+    result = fit(lambda p: gaussian(p) - y, [1, 1, 1, 0])
+    assert result.success
+    assert result.fun < 1e-15
+    assert abs(result.x[3]) < 7
+
+
+@both
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("model", "truth"), [(power, [-4, -0.5, 10]), (saturation, [-3, -0.8])])
+def test_a_valley_is_followed_beyond_infinity(fit, seed, model, truth):
+    truth = truth * np.random.default_rng(seed).uniform(0.6, 1.5, len(truth)) ** min(seed, 1)
+    y = model(truth)
+    result = fit(lambda p: model(p) - y, np.ones(len(truth)))
+    assert result.success
+    assert result.x == pytest.approx(truth, rel=1e-6)
+    values = [iteration.fun for iteration in result.history]
+    assert (np.diff(values) <= 1e-20).all()
+
+
+@both
+@pytest.mark.parametrize("replicate", [1, 17, 49])
+def test_starts_on_the_wrong_side_of_an_exponential(fit, replicate):
+    problem, truth = sensitivity.build(0, replicate)
+    result = fit(problem.residuals, problem.x0)
+    assert result.success
+    assert result.fun == pytest.approx(truth.minimum)
+
+
+@both
+def test_a_bound_closes_the_way_round(fit):
+    y = saturation([-3, -0.8])
+    result = fit(lambda p: saturation(p) - y, [1, 1], bounds={"x0": (0, None)}, maxiter=120)
+    assert result.status == "diverging"
+    assert result.x[0] > 1000
+
+
+@both
+@pytest.mark.parametrize("seed", range(4))
+def test_separated_classes_still_diverge(fit, seed):
+    rng = np.random.default_rng(seed)
+    design = rng.normal(size=(30, 3))
+    signed = design * np.sign(design @ rng.normal(size=3))[:, None]
+    result = fit(lambda p: np.sqrt(np.logaddexp(0, -signed @ p)), np.zeros(3))
+    assert result.status == "diverging"
+    assert result.nfev < 600
