@@ -105,10 +105,18 @@ class Symptoms:
         """Parameters whose second difference grows like its length, and not like the square."""
         if self.evidence.violation is Violation.NONSMOOTH:
             return self.suspects
+        return self._kinks(0.0)
+
+    def sharply_kinked(self) -> Mask | None:
+        if self.evidence.violation not in NO_CURVATURE:
+            return None
+        return self._kinks(NOTABLE * FTOL * abs(self.model.point.value))
+
+    def _kinks(self, least: float) -> Mask | None:
         gate, point, scales = self.builder.gate, self.model.point, self.model.scales
         axes, central = placed(gate, point.x, np.diag(ACROSS_KINK * scales.sizes), 2 * STRETCH)
         inner, outer = (by_values(gate, point, k * axes, central).second for k in (1, STRETCH))
-        return _some((inner > CLEAR * scales.noise) & (np.abs(outer / inner - STRETCH) < 1))
+        return _some((inner > least + CLEAR * scales.noise) & (np.abs(outer / inner - STRETCH) < 1))
 
 
 RULES: tuple[tuple[Callable[[Symptoms], Mask | None], Ending], ...] = (
@@ -119,6 +127,8 @@ RULES: tuple[tuple[Callable[[Symptoms], Mask | None], Ending], ...] = (
     (Symptoms.running_away, Ending.RUNAWAY),
     # Under heavy noise, no shape that follows can be believed.
     (Symptoms.hidden_by_noise, Ending.NOISY),
+    # Beside the curvature across a kink, every other looks like none.
+    (Symptoms.sharply_kinked, Ending.KINK),
     (Symptoms.flat, Ending.UNIDENTIFIED),
     (Symptoms.undefined, Ending.UNDEFINED_NEARBY),
     # A kink too slight to matter is a level direction.

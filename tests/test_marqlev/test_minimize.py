@@ -179,13 +179,13 @@ def test_an_unbounded_objective_diverges():
 
 
 def test_restarts_follow_only_a_failure_and_are_seeded():
-    def beale(x):
-        return np.sum(([1.5, 2.25, 2.625] - x[0] * (1 - x[1] ** np.arange(1, 4))) ** 2)
+    def wave(x):
+        return 1 + x[0] * np.exp(-(x[0] ** 2) / 2) + (x[1] - 2) ** 2
 
-    assert minimize(beale, [-10, 10]).status == "diverging"
-    first, second = (minimize(beale, [-10, 10], restarts=8, seed=3) for _ in range(2))
+    assert minimize(wave, [1.5, 10]).status == "diverging"
+    first, second = (minimize(wave, [1.5, 10], restarts=8, seed=3) for _ in range(2))
     assert first.success
-    assert first.x == pytest.approx([3, 0.5])
+    assert first.x == pytest.approx([-1, 2])
     assert first.nfev == second.nfev
     assert minimize(rosen, START, restarts=8).nfev == minimize(rosen, START).nfev
 

@@ -82,3 +82,34 @@ def test_separated_classes_still_diverge(fit, seed):
     result = fit(lambda p: np.sqrt(np.logaddexp(0, -signed @ p)), np.zeros(3))
     assert result.status == "diverging"
     assert result.nfev < 600
+
+
+@both
+@pytest.mark.parametrize("seed", range(5))
+def test_an_optimum_at_a_kink(fit, seed):
+    rng, x = np.random.default_rng(seed), np.arange(11.0)
+    y = np.array([1, 1.1, 0.9, 1, 1.1, 0.6, 2.1, 3, 4.1, 4.9, 6]) + rng.normal(0, 0.01 * seed, 11)
+    result = fit(lambda p: p[0] + p[1] * x + p[2] * np.maximum(x - p[3], 0) - y, [1, 0, 1, 3.5])
+    _, (least,), *_ = np.linalg.lstsq(np.column_stack([x**0, x, np.maximum(x - 5, 0)]), y)
+    assert (result.status, result.suspects) == ("stalled", ("x3",))
+    assert "not smooth" in result.message
+    assert (result.x[3], result.fun) == pytest.approx((5, least))
+    assert result.nfev < 2000
+
+
+@both
+@pytest.mark.parametrize("seed", range(10))
+def test_a_flat_valley_is_singular(fit, seed):
+    rng = np.random.default_rng(seed)
+    design = rng.normal(size=(20, 1 + seed % 3)) @ rng.normal(size=(1 + seed % 3, 4))
+    y = rng.normal(size=20)
+    assert fit(lambda p: design @ p - y, rng.normal(size=4) * (seed > 1)).status == "singular"
+
+
+@both
+@pytest.mark.parametrize("limit", [1e2, 1e4])
+def test_nothing_diverges_inside_bounds(fit, limit):
+    box = dict.fromkeys(["x0", "x1", "x2"], (-limit, limit))
+    result = fit(lambda p: power(p) - np.log(X), [1, 1, 1], bounds=box, maxiter=120)
+    assert result.status != "diverging"
+    assert result.fun < 0.01
