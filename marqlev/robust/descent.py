@@ -14,6 +14,7 @@ from marqlev.calculus.scaling import NOTABLE
 from marqlev.objective.arrays import Array, Mask
 from marqlev.objective.gate import Gate, Point
 from marqlev.robust.acceleration import geodesic_acceleration
+from marqlev.robust.kinks import KinkBounds
 from marqlev.robust.open_bounds import OpenBounds
 from marqlev.robust.search import Search, TrustRegion, escape
 from marqlev.verdict.audit import wrong_derivatives
@@ -22,6 +23,7 @@ from marqlev.verdict.endings import Change, Ending, Verdict
 from marqlev.verdict.evidence import Evidence, Violation, inspect
 from marqlev.verdict.horizon import cross_horizon
 from marqlev.verdict.iterates import Iterates, final_step
+from marqlev.verdict.obstacles import NEARBY, kinks, plunges
 from marqlev.verdict.runaway import termination
 from marqlev.verdict.stopping import (
     AT_ZERO,
@@ -63,13 +65,29 @@ class Descent:
     repairs: Iterator[Model] | None = None
     """Those not yet tried since the last notable gain."""
     audited: Point | None = None
+    next_look: int = 0
+    """The iteration before which no obstacle is looked for again."""
     certificate: tuple[float, int] | None = None
     """For an exact fit: the decrease that a model on trial promised, and the iteration of that."""
 
     def __post_init__(self) -> None:
-        self.open_bounds = OpenBounds(self.builder)
+        self.open_bounds, self.kinks = OpenBounds(self.builder), KinkBounds(self.gate)
 
     def run(self) -> Verdict:
+        """Descend. An optimum that a kink holds is none: go on across it, or name it."""
+        try:
+            while (verdict := self._descend()).success:
+                sizes, noise = self.model.scales.sizes, self.model.scales.noise
+                if not (pressed := self.kinks.pressed(verdict.point.x, sizes)).any():
+                    break
+                if not (across := self.kinks.cross(verdict.point, sizes, NOISE_MARGIN * noise)):
+                    return self._verdict(Ending.KINK, pressed)
+                self._start_afresh(across)
+            return verdict
+        finally:
+            self.kinks.release(*self.kinks.moved)
+
+    def _descend(self) -> Verdict:
         """Step while that helps; then prove a minimum, repair the model, or say what is wrong."""
         while True:
             path = self._path(self.model.slope)
@@ -81,6 +99,11 @@ class Descent:
             if not (near and self.stopping.thresholds.admit(self.iterates.change)):
                 if verdict := self._terminate(path):
                     return verdict
+                if self._obstructed(path):
+                    if verdict := self._find_plunge():
+                        return verdict
+                    if self._bound_kink():
+                        continue
                 if self._certify_exact_fit(path) or self._take_step(path):
                     continue
             if self._measure_hessian() or self._leave_saddle():
@@ -89,7 +112,7 @@ class Descent:
                 return verdict
             if fault := self._audit_derivatives():
                 return self._verdict(*fault)
-            if self._move_to_best() or self._repair_model():
+            if self._move_to_best() or self._repair_model() or self._bound_kink():
                 continue
             diagnosis = diagnose(Symptoms(self.builder, self.model, self.evidence, self.iterates))
             if not self._move_to_best():
@@ -105,13 +128,41 @@ class Descent:
         def run_aside(iterates: Iterates) -> Verdict:
             start = iterates.points[0]
             builder = ModelBuilder(self.gate, start.x)
-            model = builder.from_scratch(start, builder.coordinatewise(start))
+            model = builder.from_scratch(start)
             return Descent(self.gate, builder, model, iterates, self.stopping).run()
 
         if point := cross_horizon(self.gate, self.iterates, run_aside):
             self.iterates.append(point)
-            self.model = self.builder.from_scratch(point, self.builder.coordinatewise(point))
-            self.previous, self.trust, self.stagnant, self.repairs = None, TrustRegion(), 0, None
+            self._start_afresh(point)
+
+    def _obstructed(self, path: Path) -> bool:
+        """Whether it is time to ask why only tiny steps succeed, though the model promises more."""
+        iteration = len(self.iterates.points)
+        collapsed = self.trust.reach < min(NEARBY, path.newton.length / NOTABLE)
+        if due := collapsed and iteration >= self.next_look:
+            self.next_look = iteration + max(STAGNATION, iteration // 2)
+        return due
+
+    def _find_plunge(self) -> Verdict | None:
+        """Edges at zero are left to the diagnosis, since an optimum may lie at any scale."""
+        point, noise = self.model.point, self.stopping.negligible(self.model)
+        suspects = plunges(self.gate, point, np.abs(point.x), noise)
+        return self._verdict(Ending.UNBOUNDED, suspects) if suspects.any() else None
+
+    def _bound_kink(self) -> bool:
+        """A kink in several parameters at once may run across them, and then no bound fits it."""
+        x, scales = self.model.point.x, self.model.scales
+        places = kinks(self.gate, x, scales.sizes, scales.noise)
+        if alone := np.isfinite(places).sum() == 1:
+            j = int(np.nanargmax(places))
+            self._start_afresh(self.kinks.place(x, j, places[j], scales.sizes[j]))
+        return bool(alone)
+
+    def _start_afresh(self, point: Point) -> None:
+        self.builder.short, self.builder.fine, self.repairs = SHORT, False, None
+        self.builder.estimate_noise(point)
+        self.model = self.builder.from_scratch(point)
+        self.previous, self.trust, self.stagnant = None, TrustRegion(), 0
 
     def _approach_open_bound(self, path: Path) -> bool:
         """Newton's step ends on a bound, or one holds a parameter: see whether F exists there."""

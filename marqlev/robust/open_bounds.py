@@ -7,12 +7,11 @@ lost in noise, and the gate's bound moves in to that point. It is then a bound l
 import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from marqlev.calculus.differences import CLEAR
 from marqlev.calculus.scaling import Scaling
 from marqlev.objective.arrays import EPS
 from marqlev.objective.gate import Point
+from marqlev.verdict.obstacles import shifted
 
 DECADE = 0.1
 """What each trial leaves of the gap."""
@@ -46,7 +45,7 @@ class OpenBounds:
         return end
 
     def _with(self, point: Point, j: int, entry: float) -> Point:
-        return self.scaling.gate.point(np.where(np.arange(len(point.x)) == j, entry, point.x))
+        return self.scaling.gate.point(shifted(point.x, j, entry))
 
     def _walk(
         self, point: Point, j: int, upper: bool, limit: float, negligible: float

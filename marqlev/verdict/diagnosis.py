@@ -7,25 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from marqlev.calculus.builder import ModelBuilder
-from marqlev.calculus.differences import CLEAR, SHORT, STRETCH, by_values, placed
+from marqlev.calculus.differences import CLEAR, SHORT
 from marqlev.calculus.model import Model
 from marqlev.calculus.scaling import NOTABLE
 from marqlev.objective.arrays import TINY, Array, Mask
-from marqlev.objective.gate import Gate, Point
 from marqlev.verdict.endings import Ending
 from marqlev.verdict.evidence import Evidence, Violation
 from marqlev.verdict.iterates import Iterates
+from marqlev.verdict.obstacles import kinks, plunges
 from marqlev.verdict.runaway import LEVEL, runaways
 from marqlev.verdict.stopping import FTOL
 
 MAIN, TRACE = 0.3, 0.01
 """Shares of a direction: enough to make a suspect, and enough if the effect on F is as large."""
-ACROSS_KINK = 1e-6
-"""A relative length that reaches over a kink which has stalled the descent."""
-NEAR_EDGE, RECEDING = (1e-14, 1e-11, 1e-8, 1e-5, 1.0), 30.0
-"""Relative distances at which to look for the edge of the domain, and the factor for leaving it."""
-UNDIMINISHED = 0.5
-"""Gains that shrink less than this as the edge nears have no limit: a logarithm gives 1."""
 BISECTIONS = 40
 """Of a step, to tell a jump from a steep descent."""
 EXACT_FIT = 1e-24
@@ -49,8 +43,7 @@ class Symptoms:
 
     def unbounded_at_edge(self) -> Mask | None:
         gate, scales = self.builder.gate, self.model.scales
-        tests = (_plunges(gate, gate.best, j, scales.noise) for j in range(len(scales.sizes)))
-        return _some(np.fromiter(tests, dtype=bool))
+        return _some(plunges(gate, gate.best, scales.sizes, FTOL * abs(gate.best.value)))
 
     def dropped_to_zero(self) -> Mask | None:
         """F is exactly zero here, and got there by a jump: every term of a sum has gone."""
@@ -102,21 +95,13 @@ class Symptoms:
         return _movers(model, model.axes[level]) if level.any() else None
 
     def kinked(self) -> Mask | None:
-        """Parameters whose second difference grows like its length, and not like the square."""
-        if self.evidence.violation is Violation.NONSMOOTH:
-            return self.suspects
-        return self._kinks(0.0)
+        """Parameters whose slope jumps, by more than the tolerance can hide."""
+        (x, value), scales = self.model.point, self.model.scales
+        noise = max(scales.noise, FTOL * abs(value) / CLEAR)
+        return _some(np.isfinite(kinks(self.builder.gate, x, scales.sizes, noise)))
 
-    def sharply_kinked(self) -> Mask | None:
-        if self.evidence.violation not in NO_CURVATURE:
-            return None
-        return self._kinks(NOTABLE * FTOL * abs(self.model.point.value))
-
-    def _kinks(self, least: float) -> Mask | None:
-        gate, point, scales = self.builder.gate, self.model.point, self.model.scales
-        axes, central = placed(gate, point.x, np.diag(ACROSS_KINK * scales.sizes), 2 * STRETCH)
-        inner, outer = (by_values(gate, point, k * axes, central).second for k in (1, STRETCH))
-        return _some((inner > least + CLEAR * scales.noise) & (np.abs(outer / inner - STRETCH) < 1))
+    def nonsmooth(self) -> Mask | None:
+        return self.suspects if self.evidence.violation is Violation.NONSMOOTH else None
 
 
 RULES: tuple[tuple[Callable[[Symptoms], Mask | None], Ending], ...] = (
@@ -127,13 +112,13 @@ RULES: tuple[tuple[Callable[[Symptoms], Mask | None], Ending], ...] = (
     (Symptoms.running_away, Ending.RUNAWAY),
     # Under heavy noise, no shape that follows can be believed.
     (Symptoms.hidden_by_noise, Ending.NOISY),
-    # Beside the curvature across a kink, every other looks like none.
-    (Symptoms.sharply_kinked, Ending.KINK),
+    # Beside a kink, the curvature that a model finds means nothing.
+    (Symptoms.kinked, Ending.KINK),
     (Symptoms.flat, Ending.UNIDENTIFIED),
     (Symptoms.undefined, Ending.UNDEFINED_NEARBY),
     # A kink too slight to matter is a level direction.
     (Symptoms.level, Ending.UNIDENTIFIED),
-    (Symptoms.kinked, Ending.KINK),
+    (Symptoms.nonsmooth, Ending.KINK),
 )
 """A test and its ending, which holds the status and the message. The first that holds is taken."""
 
@@ -147,23 +132,6 @@ def diagnose(symptoms: Symptoms) -> tuple[Ending, Mask | None]:
 
 def _some(mask: Mask) -> Mask | None:
     return mask if mask.any() else None
-
-
-def _plunges(gate: Gate, point: Point, j: int, noise: float) -> bool:
-    """Whether F ends right beside the point along parameter j, and has no floor on the way."""
-    x, axis = point.x, np.eye(1, len(point.x), j)[0] * point.x[j]
-
-    def value(multiple: float) -> float:
-        return gate.point(x + multiple * axis).value
-
-    # An edge at zero is never near in relative terms, so the last distance is the whole way there.
-    for side, reach in ((1, NEAR_EDGE[:-1]), (-1, NEAR_EDGE)):
-        if value(side * reach[-1]) == np.inf:
-            gap = next((near for near in reach[:-1] if value(side * near) == np.inf), reach[-1])
-            close, middle, far = (value(-side * gap * RECEDING**power) for power in range(3))
-            steady = UNDIMINISHED * (far - middle) < middle - close < np.inf
-            return steady and far > middle and point.value + CLEAR * noise < close
-    return False
 
 
 def _movers(model: Model, directions: Array) -> Mask:

@@ -1,0 +1,68 @@
+"""What can stop a descent along one parameter: a kink, or an edge at which F has no floor."""
+
+import math
+
+import numpy as np
+
+from marqlev.calculus.differences import CLEAR
+from marqlev.objective.arrays import Array, Mask
+from marqlev.objective.gate import Gate, Point
+
+NEARBY = 1e-4
+"""The relative distance within which an obstacle is looked for."""
+ZOOM, ZOOMS = 0.03, 4
+"""Each look at a kink is this much closer. Smooth curvature would shrink its jump as much."""
+LASTING = 0.5
+"""The share of the jump in the slope that must outlast a closer look."""
+FINEST, RECEDING = 1e-12, 30.0
+"""The relative distance from an edge at which F is first sampled, and the factor for leaving it."""
+UNDIMINISHED = 0.5
+"""Gains that shrink less than this as the edge nears have no limit: a logarithm gives 1."""
+
+
+def shifted(x: Array, j: int, entry: float) -> Array:
+    return np.where(np.arange(len(x)) == j, entry, x)
+
+
+def kinks(gate: Gate, x: Array, sizes: Array, noise: float) -> Array:
+    """For each parameter, where its slope jumps upwards close to x, or NaN.
+
+    A line through two points on either side gives the jump, and where the lines meet, the kink.
+    """
+    places, jumps, spans = x.copy(), np.zeros(len(x)), NEARBY * sizes
+    found = (gate.lower < x - 2 * spans) & (x + 2 * spans < gate.upper)
+    for zoom in range(ZOOMS):
+        chosen = np.flatnonzero(found & ((jumps * spans > CLEAR * noise) | (zoom == 0)))
+        if zoom == 1:
+            found &= np.isin(np.arange(len(x)), chosen)
+        points = (shifted(x, j, places[j] + k * spans[j]) for j in chosen for k in (-2, -1, 1, 2))
+        far_left, left, right, far_right = gate.values(points, 4 * len(chosen)).reshape(-1, 4).T
+        falling, rising = left - far_left, far_right - right
+        meeting = (left - right + falling + rising) / (rising - falling)
+        jump = (rising - falling) / spans[chosen]
+        found[chosen] = (jump > LASTING * jumps[chosen]) & (np.abs(meeting) < 1)
+        places[chosen] += meeting * spans[chosen]
+        jumps[chosen], spans = jump, ZOOM * spans
+    return np.where(found, places, np.nan)
+
+
+def plunges(gate: Gate, point: Point, sizes: Array, noise: float) -> Mask:
+    """The parameters along which F ends close to the point, and has no floor on the way there."""
+    x, steps = point.x, [(j, side * NEARBY) for j in range(len(sizes)) for side in (-1, 1)]
+    ends = gate.values((shifted(x, j, x[j] + step * sizes[j]) for j, step in steps), len(steps))
+    found = np.zeros(len(x), dtype=bool)
+    for (j, step), end in zip(steps, ends.tolist(), strict=True):
+        found[j] |= end == math.inf and _bottomless(gate, x, j, step, sizes[j], noise)
+    return found
+
+
+def _bottomless(gate: Gate, x: Array, j: int, outside: float, size: float, noise: float) -> bool:
+    def value(offset: float) -> float:
+        return gate.point(shifted(x, j, x[j] + offset * size)).value
+
+    inside, back = 0.0, math.copysign(FINEST, -outside)
+    while abs(outside - inside) > FINEST / RECEDING:
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if value(middle) < math.inf else (inside, middle)
+    close, middle, far = (value(inside + back * RECEDING**power) for power in range(3))
+    return max(UNDIMINISHED * (far - middle), noise) < middle - close < math.inf and far > middle
