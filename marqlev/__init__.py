@@ -1,6 +1,10 @@
 """A parallel Marquardt-Levenberg optimiser whose "converged" can be trusted."""
 
 from marqlev.derivatives import gradient, hessian
+from marqlev.inference.comparison import LikelihoodRatio, likelihood_ratio
+from marqlev.inference.curve_fitting import curve_fit
+from marqlev.inference.fitted import BetterOptimumWarning, ProfileWarning
+from marqlev.inference.propagation import Derived
 from marqlev.multistart import MultistartResult, Optimum, multistart
 from marqlev.result import Batch, Criterion, Iteration, Result, Status
 from marqlev.scalar import maximize, minimize
@@ -14,22 +18,28 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Batch",
+    "BetterOptimumWarning",
     "Criterion",
+    "Derived",
     "Iteration",
     "LeastSquaresResult",
+    "LikelihoodRatio",
     "MultistartResult",
     "Optimum",
     "Pool",
+    "ProfileWarning",
     "RayPool",
     "Result",
     "SimplexOptions",
     "SimplexResult",
     "Status",
     "WorkerError",
+    "curve_fit",
     "gradient",
     "hessian",
     "keep_freed_memory",
     "least_squares",
+    "likelihood_ratio",
     "maximize",
     "minimize",
     "multistart",

@@ -16,6 +16,7 @@ METHODS = ("classic", "robust", "squares", "simplex")
 ROOMS = {"workers": 0, "objective": 1, "calculus": 2, "verdict": 3, "inference": 5}
 ROOMS |= dict.fromkeys(METHODS, 4)
 ENTRY_POINTS = ("marqlev.squares", "marqlev.squares.result", "marqlev.simplex")
+ENTRY_POINTS += ("marqlev.inference.curve_fitting",)
 
 
 def imports(package):
@@ -103,7 +104,13 @@ def test_the_scorer_owes_nothing_to_the_optimiser():
 
 
 def test_importing_marqlev_loads_nothing_heavy():
-    assert not loaded_by("import marqlev") & {"ray", "pandas", "matplotlib", "scipy.optimize"}
+    assert not loaded_by("import marqlev") & {
+        "ray",
+        "pandas",
+        "matplotlib",
+        "scipy.optimize",
+        "scipy.stats",
+    }
 
 
 def test_the_command_can_refuse_without_loading_matplotlib():

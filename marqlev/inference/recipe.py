@@ -29,6 +29,10 @@ DISPENSABLE = frozenset({"jac", "hess", "workers"})
 """Without these, a refit is only slower."""
 
 
+class MissingFunction(ValueError):
+    """A result no longer holds what it needs to call its objective."""
+
+
 @dataclass(frozen=True)
 class Packed:
     """An argument of a result that was pickled. Loading the result must not depend on it."""
@@ -63,11 +67,16 @@ class Recipe:
     arguments: Mapping[str, Any] = field(default_factory=dict)
     """By name, with the function first."""
 
+    @property
+    def constrained(self) -> bool:
+        return bool(self.arguments.get("constraints"))
+
     def __getstate__(self) -> dict[str, Any]:
         packed = {
             name: value if isinstance(value, Packed) else Packed.of(value)
             for name, value in self.arguments.items()
             if name != "workers"
+            if not (value is None or (isinstance(value, tuple | list) and not value))
         }
         return vars(self) | {"reopen": None, "arguments": packed}
 
@@ -75,7 +84,9 @@ class Recipe:
         return self
 
     def called_with(self, solver: Callable[..., Any], given: Mapping[str, Any]) -> Self:
-        kept = {name: value for name, value in given.items() if name not in OF_ONE_RUN}
+        """The gate's own copy of an argument comes first: an iterator can be read only once."""
+        read = getattr(self.reopen, "keywords", {})
+        kept = {name: read.get(name, given[name]) for name in given if name not in OF_ONE_RUN}
         return replace(self, solver=solver, arguments=kept)
 
     def without(self, given: Mapping[str, Any]) -> Self:
@@ -115,7 +126,7 @@ class Recipe:
             except Exception:  # It was never packed, or its module is not here.
                 lost += [] if name in DISPENSABLE else ["fun" if name == function else name]
         if lost:
-            raise ValueError(
+            raise MissingFunction(
                 "This needs the fit's function and data, and pickling did not keep them all: "
                 f"pass {', '.join(f'{name}=...' for name in lost)} as the fit had them"
             )

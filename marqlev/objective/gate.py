@@ -84,8 +84,9 @@ class Gate:
         vectorized: bool = False,
         parts: tuple[Any, ...] | None = None,
         catch: checks.Catch = (),
+        attributes: Mapping[str, Any] | None = None,
     ) -> Iterator[Self]:
-        """A gate with its workers running.
+        """A gate with its workers running, and with any `attributes` that its kind needs.
 
         Inside, NumPy is silent about overflow and NaN, in the workers too: trial points stray into
         undefined regions on purpose.
@@ -105,6 +106,7 @@ class Gate:
             if vectorized or errors or parts:
                 evaluator = Assembler(evaluator, functions, vectorized, bool(parts))
             gate = cls(evaluator, functions, parameters, maxfev, terms)
+            vars(gate).update(attributes or {})
             gate.reopen = partial(cls.open, **same)
             yield gate
 

@@ -124,8 +124,8 @@ def least_squares(
         blas_threads=blas_threads,
         vectorized=vectorized,
         catch=catch,
+        attributes={"sigma": spread},
     ) as gate:
-        gate.sigma = spread
         verdict = with_restarts(gate, run, restarts, seed)
         vector = gate.recall(verdict.point)
         dof = max(0, gate.count - len(gate.start))
@@ -160,6 +160,7 @@ def least_squares(
         if verdict.success and verdict.reason
         else LIMITS.get(verdict.ending, str(verdict.ending.status)),
         absolute_sigma=bool(absolute_sigma),
+        log_sigma=gate.observations.log_sigma,
     )
 
 

@@ -60,6 +60,15 @@ class Observations:
             raise ValueError("every residual is masked, or has infinite sigma: nothing is left")
         self._plain = not self.complex and self._kept is None and sigma is None
 
+    @property
+    def log_sigma(self) -> float:
+        """Half the log-determinant of the rows' covariance."""
+        if self._spread is None:
+            return 0.0
+        logs = np.log(self._spread.diagonal() if self._spread.ndim == 2 else self._spread)
+        count = self.length if self._kept is None else self._kept.sum()
+        return float(logs.mean() * count * (1 + self.complex))
+
     def residuals(self, given: Numbers, x: Array) -> Array:
         if len(given) != self.length:
             raise ValueError(
