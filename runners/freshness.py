@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from reports.numbers import plural
 from runners.agenda import Agenda, Part, built_in_fingerprint
 from runners.errors import Refusal
 from runners.solvers import available
@@ -37,7 +38,11 @@ def check_settings(store: Store, session: Mapping[str, Any]) -> None:
     if changes := differences(last["settings"], session["settings"]):
         conflict = f"other settings: {changes}"
     elif "harness" not in last["code"]:
-        conflict = "an earlier marqlev"
+        raise Refusal(
+            f"{store.path.parent} holds rows of an earlier marqlev, which counted and scored "
+            "otherwise, so none can be added. `marqlev report` and `marqlev compare` still read "
+            "them. Choose another folder with --out."
+        )
     elif changes := differences(last["code"], session["code"]):
         conflict = f"other code: {changes}"
     elif old != new and store.has_rows("outcome = 'timeout' OR seconds > ?", new):
@@ -64,10 +69,15 @@ def to_redo(store: Store, agenda: Agenda) -> list[Change]:
     return asked + changed
 
 
-def drop(store: Store, change: Change) -> int:
-    if change.kind == "problem":
-        return store.drop(suite="custom", problem=change.name)
-    return store.drop(**{change.kind: change.name})
+def drop(store: Store, changes: list[Change]) -> Iterator[str]:
+    """Remove their rows, even those that this run will not make again, and say how many."""
+    count = sum(
+        store.drop(**{kind: name}, **({"suite": "custom"} if kind == "problem" else {}))
+        for kind, name, _ in changes
+    )
+    if count:
+        names = list(dict.fromkeys(f"the {kind} {name!r}" for kind, name, _ in changes))
+        yield f"Removed {plural(count, 'row')} of {_listed(names)}."
 
 
 def unchecked(store: Store, agenda: Agenda) -> Iterator[str]:

@@ -64,10 +64,8 @@ def _begin(
 ) -> tuple[int, int]:
     """Record the session, if it has anything to add. Counts all its jobs, and those left."""
     redone = freshness.to_redo(store, agenda)
-    for sentence in (*store.warnings, *agenda.notes):
+    for sentence in (*store.warnings, *agenda.notes, *freshness.drop(store, redone)):
         note(sentence)
-    for change in redone:
-        freshness.drop(store, change)
     for sentence in freshness.unchecked(store, agenda):
         note(sentence)
     suites, solvers = agenda.suite_records(), agenda.solver_records()

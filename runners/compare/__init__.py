@@ -1,7 +1,8 @@
 """What changed between two runs, and whether it is a regression.
 
-`pairing` finds the jobs that both have, `rules` judges the pairs, and `comparison` puts the result
-in words. It may import `publish` and `store`.
+`baseline` reads a `runs.csv`, `pairing` finds the jobs that both runs have, `rules` judges the
+pairs, and `comparison` puts the result in words.
+It may import `publish` and `store`.
 """
 
 from runners.compare.comparison import Comparison, compare

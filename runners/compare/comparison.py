@@ -101,15 +101,13 @@ class Comparison:
         return "\n\n".join(parts) + "\n"
 
     def to_json(self) -> str:
-        costs = [asdict(cost) for cost in self.costs]
+        costs = json.dumps([asdict(cost) for cost in self.costs])
         whole = {
             "unpaired": self.unpaired.to_dict("records"),
             "notes": list(self.notes),
             "pairs": self.pairs,
             "changes": self.changes.to_dict("records"),
-            "costs": json.loads(
-                json.dumps(costs), parse_constant=lambda _: None
-            ),  # NaN is no JSON.
+            "costs": json.loads(costs, parse_constant=lambda _: None),  # NaN is no JSON.
             "regressions": list(self.regressions),
             "regressed": self.regressed,
         }

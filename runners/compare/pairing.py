@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from reports.study import KEY, OUTCOMES
+from reports.study import KEY
+from runners.compare.baseline import COLUMNS, read_runs
 from runners.errors import Refusal
 from runners.publish import Results, design_of, results_of
 from runners.store import database
@@ -17,15 +18,9 @@ from suites.case import NEAR, NEAR_LOG_LIKELIHOOD, SOLVED, Tolerance
 
 Source = Results | str | os.PathLike[str]
 
-_WHOLE = ("replicate", "workers", "nfev", "njev", "seed", "parameters")
-_REAL = ("fun", "minimum", "seconds")
-_COLUMNS = list(dict.fromkeys((*KEY, "outcome", *_WHOLE, *_REAL)))
-_QUOTED = r"^'(?=\t|\s*[-=+@＝＋－＠])"
-"""The mark with which `runs.csv` keeps a spreadsheet from running a name as a formula."""
-
 
 class Side(NamedTuple):
-    """One run. A `runs.csv` has no `setup`, and d4d7d31's rows have no fingerprints."""
+    """One run. A `runs.csv` has no `setup`, and the first release's rows have no fingerprints."""
 
     name: str
     rows: pd.DataFrame
@@ -53,7 +48,7 @@ def side_of(source: Source, role: str) -> Side:
     elif not (path / database.FILE).is_file() and (path / "runs.csv").is_file():
         path /= "runs.csv"
     if path.is_file():
-        return Side(str(path), _read_csv(path))
+        return Side(str(path), read_runs(path).assign(stated=np.nan))
     if path.suffix == ".csv":
         raise Refusal(f"there is no file {path}")
     with database.reading(path) as store:
@@ -61,30 +56,9 @@ def side_of(source: Source, role: str) -> Side:
 
 
 def _stored(name: str, results: Results) -> Side:
-    known = pd.concat([study.rows["reference"] for study in results.studies], ignore_index=True)
-    rows = results.runs[[*_COLUMNS, "fingerprint"]].assign(stated=known == "stated")
+    stated = pd.concat([study.rows["stated"] for study in results.studies], ignore_index=True)
+    rows = results.runs[COLUMNS].assign(stated=stated)
     return Side(name, rows, results.setup)
-
-
-def _read_csv(path: Path) -> pd.DataFrame:
-    """Names are read as text, even `NA` or `007`."""
-    try:
-        rows = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
-        if lacking := [name for name in _COLUMNS if name not in rows]:
-            raise ValueError(f"it has no column {lacking[0]}")
-        rows = rows.reindex(columns=[*_COLUMNS, "fingerprint"], fill_value="")
-        for name in ("problem", "variant", "solver"):
-            rows[name] = rows[name].str.replace(_QUOTED, "", regex=True)
-        for name in _REAL:
-            rows[name] = [float(text or "nan") for text in rows[name]]
-        rows = rows.astype(dict.fromkeys(_WHOLE, int))
-        if strange := set(rows["outcome"]) - set(OUTCOMES):
-            raise ValueError(f"{strange.pop()!r} is no outcome")
-        if rows.duplicated(KEY).any():
-            raise ValueError("it has two lines for one job")
-    except (ValueError, TypeError, OverflowError) as error:
-        raise Refusal(f"{path} is not a runs.csv of marqlev's: {str(error).strip()}") from None
-    return rows.assign(stated=False)
 
 
 def paired(old: Side, new: Side) -> Pairing:
@@ -118,8 +92,9 @@ def paired(old: Side, new: Side) -> Pairing:
         _without(old.rows, pairs).assign(why="only in old"),
         _without(new.rows, pairs).assign(why="only in new"),
     ]
+    pairs = _without_runaways(pairs[~changed].reset_index(drop=True))
     tolerances = (side.setup["settings"].get("tolerance") for side in (old, new) if side.setup)
-    pairs = _by_one_reference(pairs[~changed].reset_index(drop=True), next(tolerances, None))
+    pairs = _by_one_reference(pairs, next(tolerances, None))
     return Pairing(pairs, pd.concat(unpaired, ignore_index=True), notes)
 
 
@@ -132,18 +107,40 @@ def _visibly_changed(pairs: pd.DataFrame) -> pd.Series:
     """All that rows without fingerprints can show. A job that never began has no parameters."""
     sizes = pairs[["parameters_old", "parameters_new"]]
     resized = (sizes.min(axis=1) > 0) & (sizes.nunique(axis=1) > 1)
-    minima = pairs[["minimum_old", "minimum_new"]]
-    same = np.isclose(pairs["minimum_old"], pairs["minimum_new"], SOLVED.relative, SOLVED.at_zero)
-    moved = minima.notna().all(axis=1) & ~same
-    # A reference that no job reached was stated. One that a job reached may only be the best found.
-    stated = [
-        pairs[f"stated_{run}"]
-        | ~(pairs[f"fun_{run}"] == pairs[f"minimum_{run}"])
-        .groupby([pairs[name] for name in KEY[:4]])
-        .transform("any")
-        for run in ("old", "new")
-    ]
-    return resized | (moved & (stated[0] | stated[1]))
+    old, new = (_stated(pairs, run) for run in ("old", "new"))
+    # A minimum that one run stated must be the other's too, whether stated or found.
+    values = old.fillna(pairs["minimum_old"]), new.fillna(pairs["minimum_new"])
+    same = np.isclose(values[0], values[1], SOLVED.relative, SOLVED.at_zero)
+    known = values[0].notna() & values[1].notna() & (old.notna() | new.notna())
+    return resized | (known & ~same & ~_beaten(pairs, "old") & ~_beaten(pairs, "new"))
+
+
+def _stated(pairs: pd.DataFrame, run: str) -> pd.Series:
+    """A `runs.csv` does not say which minima were stated. One that no job reached must be."""
+    minimum = pairs[f"minimum_{run}"]
+    reached = _in_any_job(pairs, pairs[f"fun_{run}"] == minimum)
+    return pairs[f"stated_{run}"].fillna(minimum.mask(reached))
+
+
+def _beaten(pairs: pd.DataFrame, run: str) -> pd.Series:
+    """The first release kept a stated minimum that was beaten, and later ones replace it."""
+    minimum = pairs[f"minimum_{run}"]
+    gaps = minimum.map(SOLVED.gap)
+    return _in_any_job(pairs, pairs[f"fun_{run}"] < minimum - gaps)
+
+
+def _in_any_job(pairs: pd.DataFrame, holds: pd.Series) -> pd.Series:
+    return holds.groupby([pairs[name] for name in KEY[:4]]).transform("any")
+
+
+def _without_runaways(pairs: pd.DataFrame) -> pd.DataFrame:
+    """The first release called the lowest answer solved, even on a problem with no minimum."""
+    for run, other in ("old", "new"), ("new", "old"):
+        unchecked = (pairs[f"fingerprint_{run}"] == "") & (pairs[f"fingerprint_{other}"] != "")
+        bottomless = pairs[f"minimum_{other}"].isna() & pairs[f"fun_{other}"].notna()
+        credited = pairs[f"outcome_{run}"].isin(["solved", "near"]) & ~pairs[f"success_{run}"]
+        pairs.loc[unchecked & bottomless & credited, f"outcome_{run}"] = "failed"
+    return pairs
 
 
 def _by_one_reference(pairs: pd.DataFrame, tolerance: float | None) -> pd.DataFrame:

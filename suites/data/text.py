@@ -61,7 +61,7 @@ def read_lines(path: Path) -> list[str]:
         if content.startswith(signature):
             raise complaint(path, f"the file is {kind}. Save it as plain text.")
     # Old Windows programs end a file with Ctrl-Z.
-    lines = LINE_END.split(_decode(path, content).lstrip("\ufeff").rstrip("\x1a"))
+    lines = LINE_END.split(decode(path, content).lstrip("\ufeff").rstrip("\x1a"))
     for number, line in enumerate(lines, 1):
         if CONTROL.search(line):
             raise complaint(path, "this is not text. Save the file as UTF-8.", number)
@@ -70,7 +70,7 @@ def read_lines(path: Path) -> list[str]:
     return lines
 
 
-def _decode(path: Path, content: bytes) -> str:
+def decode(path: Path, content: bytes) -> str:
     encoding = next((name for mark, name in BYTE_ORDER_MARKS if content.startswith(mark)), None)
     head = content[:1000]
     if encoding is None and head.count(0) > len(head) / 4:

@@ -159,7 +159,7 @@ def test_a_solver_that_now_finds_only_a_higher_minimum_has_regressed(marqlev):
     assert r"| a\|b \*c\* |" in comparison.to_markdown()
 
 
-@pytest.mark.parametrize("content", [b"", b"a,b\n1,2\n", b"\xff\xfe\x00"])
+@pytest.mark.parametrize("content", [b"", b"a,b\n1,2\n", b"\xff\xfe\x00\x00"])
 def test_a_file_that_is_no_runs_csv_is_refused(marqlev, content):
     Path("other.csv").write_bytes(content)
     code, printed = marqlev("compare other.csv other.csv")
