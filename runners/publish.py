@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ from reports import numbers
 from reports.study import Study
 from runners.agenda import check_name
 from runners.errors import Halt, Notice, Refusal
+from runners.standings import LEGEND, standings
 from runners.store.database import Store
 from runners.store.provenance import digest
 from runners.store.rows import to_json
@@ -119,20 +121,22 @@ class Results:
         if focus is not None:
             check_name("solver", focus, {name: 0 for s in self.studies for name in s.solvers})
 
-    def _heading(self) -> str:
-        jobs = numbers.plural(sum(len(study.rows) for study in self.studies), "job")
-        return f"{jobs} in {', '.join(study.suite for study in self.studies)}"
+    def _blocks(self) -> Iterator[str | pd.DataFrame]:
+        for title, table, remarks in map(standings, self.studies):
+            yield from (title, *([] if table.empty else [table]), *remarks)
+        yield LEGEND
 
     def __repr__(self) -> str:
-        table = self.summary().to_string(float_format="{:.4g}".format)
-        return "\n".join([self._heading(), table, *self.cautions()])
+        parts = (part if isinstance(part, str) else part.to_string() for part in self._blocks())
+        return "\n".join([*parts, *self.cautions()])
 
     def _repr_html_(self) -> str:
-        from html import escape
-
-        table = self.summary().to_html(float_format="{:.4g}".format, border=0)
+        parts = (
+            f"<p>{escape(part)}</p>" if isinstance(part, str) else part.to_html(border=0)
+            for part in self._blocks()
+        )
         cautions = (f"<p><strong>{escape(caution)}</strong></p>" for caution in self.cautions())
-        return "\n".join([f"<p>{escape(self._heading())}</p>", table, *cautions])
+        return "\n".join([*parts, *cautions])
 
 
 def design_of(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The `marqlev` command. Each subcommand imports what it needs, so that `--help` is quick."""
 
 import argparse
+import io
 import math
 import os
 import sys
@@ -22,6 +23,8 @@ RESUME = "The rows so far are kept, and the same command resumes."
 
 def main(argv: Sequence[str] | None = None) -> int:
     options = _parse(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may be beyond the terminal's alphabet.
+        sys.stdout.reconfigure(errors="replace")
     try:
         check_unhidden()
     except ImportError as error:
@@ -87,7 +90,7 @@ def _report(options: argparse.Namespace) -> None:
 def _publish(results: "Results", folder: Path, options: argparse.Namespace) -> None:
     from runners.command import terminal
 
-    terminal.standings(results.studies)
+    terminal.summary(results.studies)
     for caution in results.cautions(announced=options.command is _run):
         terminal.warn(caution)
     with warnings.catch_warnings(record=True, action="always", category=Notice) as heard:

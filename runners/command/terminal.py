@@ -9,8 +9,8 @@ from rich import progress as bars
 from rich.console import Console
 from rich.table import Table
 
-from reports import numbers
-from reports.study import OUTCOMES, Study
+from reports.study import Study
+from runners.standings import LEGEND, standings
 from runners.store.rows import Row
 
 Advance = Callable[[Sequence[Row]], None]
@@ -35,14 +35,20 @@ def warn(message: str) -> None:
 
 
 def table(
-    title: str, text: Sequence[str], figures: Sequence[str], rows: Iterable[Sequence]
+    title: str,
+    text: Iterable[str],
+    figures: Iterable[str],
+    rows: Iterable[Sequence],
+    remarks: Iterable[str] = (),
 ) -> None:
-    """Columns of text on the left, then columns of figures."""
+    """Columns of text on the left, then columns of figures, then of remarks."""
     grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for name in text:
         grid.add_column(name, overflow="fold")
     for name in figures:
         grid.add_column(name, justify="right", no_wrap=True)
+    for name in remarks:
+        grid.add_column(name, overflow="fold")
     for row in rows:
         grid.add_row(*(_printable(str(cell)) for cell in row))
     console = _console()
@@ -54,27 +60,16 @@ def _printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def standings(studies: Iterable[Study]) -> None:
-    from reports.sections import contenders  # It loads Matplotlib, which a refusal does not need.
-
-    for study in studies:
-        rows = contenders(study).rows
-        if rows.empty:
-            say(f"{study.suite}: {f'skipped. {study.skipped}' if study.skipped else 'no rows'}")
-            continue
-        shown = [
-            name for name in OUTCOMES if name in {"solved", "false", *rows["outcome"].unique()}
-        ]
-        lines = [
-            [
-                solver,
-                *(numbers.count((runs["outcome"] == name).sum()) for name in shown),
-                numbers.count(runs["nfev"].sum()),
-                numbers.duration(runs["seconds"].sum()),
-            ]
-            for solver, runs in rows.groupby("solver", sort=False)
-        ]
-        table(f"{study.suite}: {study.title}", ["solver"], [*shown, "nfev", "time"], lines)
+def summary(studies: Sequence[Study]) -> None:
+    for title, lines, remarks in map(standings, studies):
+        if lines.empty:
+            say(title)
+        else:
+            table(title, ["solver"], lines.columns[:-1], lines.itertuples(), lines.columns[-1:])
+        for remark in remarks:
+            say(remark)
+    if any(len(study.rows) for study in studies):
+        say(LEGEND)
 
 
 @contextmanager

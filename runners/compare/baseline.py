@@ -38,11 +38,13 @@ def _real(cell: str) -> float:
 
 
 def _whole(cell: str) -> int:
-    """No count has a fraction, so `1,234` and `1.234` can only be grouped digits."""
+    """No count has a fraction, so `1,234` has grouped digits. `5,000` is in doubt."""
     if cell.isdecimal() and len(cell) < _MOST_DIGITS:
         return int(cell)
     values = {value for value in readings(clean(cell)).values() if value.is_integer()}
-    if len(values) != 1 or not 0 <= min(values) < 10**_MOST_DIGITS:
+    if len(values) > 1:
+        raise ValueError("can be read in two ways. Write it with digits alone")
+    if not values or not 0 <= min(values) < 10**_MOST_DIGITS:
         raise ValueError("is not a count")
     return int(values.pop())
 
@@ -111,7 +113,8 @@ def _records(path: Path) -> Iterator[tuple[int, list[str]]]:
     if found is None:
         raise complaint(path, "this is not a runs.csv: no header names the column outcome.")
     usual = csv.field_size_limit(len(content))  # The column `x` may hold a million numbers.
-    reader = csv.reader(chain([found.string], text), delimiter=found[1], strict=True)
+    lines, spaced = chain([found.string], text), f"{found[1]} " in found.string
+    reader = csv.reader(lines, delimiter=found[1], skipinitialspace=spaced, strict=True)
     try:
         for cells in reader:
             if any(map(str.strip, cells)):

@@ -19,7 +19,7 @@ from loky import cpu_count
 from runners.errors import ROOT, is_users
 
 _NUMERICAL = ("numpy", "scipy", "nlopt", "iminuit")
-_PRESENTATION = {"command", "compare", "library", "publish.py", "benchmarks"}
+_PRESENTATION = {"command", "compare", "library", "publish.py", "standings.py", "benchmarks"}
 """The parts of `runners` on which no row depends."""
 _SYSTEM = ("/dev/", "/etc/", "/proc/", "/sys/", "/usr/lib/", "/usr/share/")
 _CACHES = {"__pycache__", ".cache", ".config", ".matplotlib"}

@@ -1,3 +1,4 @@
+import csv
 import json
 import re
 import shutil
@@ -14,6 +15,7 @@ from scipy.optimize import minimize
 from marqlev import bench
 from reports.formats.output import write_csv
 from runners.compare import Ratio
+from runners.compare.baseline import COLUMNS, read_runs
 
 SOLVER = """
 import scipy.optimize
@@ -177,3 +179,40 @@ def test_the_recipe_for_ci_passes_and_then_catches_a_worsened_solver(marqlev, ru
     shutil.rmtree("results")
     Path("mine.py").write_text(SOLVER.format(fault="assert x0[0] < 8"))
     assert [marqlev(line)[0] for line in lines] == [1, 1]
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        {"sep": ";", "decimal": ",", "encoding": "cp1252", "lineterminator": "\r\n"},
+        {"sep": "\t", "encoding": "utf-16", "index": False},
+        {"quoting": csv.QUOTE_ALL, "encoding": "utf-8-sig", "na_rep": "NA"},
+    ],
+)
+def test_a_baseline_that_was_saved_again_reads_the_same(marqlev, saved):
+    problem = {"name": 'Décay; "1",\n 2', "x0": [2.0], "fun": lambda x: 0.5 + x @ x}
+    runs = bench.run(problem, ["bfgs", "minpack"]).runs
+    runs.assign(outcome=runs["outcome"].str.upper()).to_csv("saved.csv", **saved)
+    assert read_runs(Path("saved.csv"))[COLUMNS].compare(runs[COLUMNS]).empty
+
+
+@pytest.mark.parametrize(
+    ("nfev", "cause"), [("many", "is not a count"), ("5,000", "can be read in two ways")]
+)
+def test_a_bad_cell_is_named_by_line_and_column(marqlev, nfev, cause):
+    runs = bench.run({"name": "p", "x0": [2.0], "fun": lambda x: x @ x}, "bfgs").runs
+    runs.assign(nfev=nfev).to_csv("bad.csv")
+    assert f"bad.csv, line 2, column nfev: '{nfev}' {cause}" in marqlev("compare bad.csv x")[1]
+
+
+@pytest.mark.filterwarnings("ignore::runners.errors.Notice")
+def test_what_only_the_first_releases_scorer_got_wrong_is_no_regression(marqlev):
+    problems = [
+        {"name": "beaten", "x0": [0], "fun": lambda x: (x[0] - 3) ** 2, "minimum": 5},
+        {"name": "slope", "x0": [0], "fun": lambda x: x[0]},
+    ]
+    results = bench.run(problems, lambda fun, x0: {"x": [3], "success": False})
+    old = results.runs.drop(columns="fingerprint").assign(outcome="solved", minimum=[5, 3])
+    old.to_csv("old.csv")
+    comparison = bench.compare("old.csv", results, strict=True)
+    assert (comparison.pairs, len(comparison.changes), comparison.regressed) == (2, 0, False)

@@ -90,3 +90,16 @@ def test_the_recipe_for_asv_is_discovered_and_measured():
     assert figures["quality.Quality.track_false_successes"] == "0", done.stderr
     unsolved = int(figures["quality.Quality.track_unsolved"])
     assert int(figures["quality.Quality.track_evaluations"]) == 5 * unsolved > 0
+
+
+def test_a_cluster_that_the_caller_has_joined_is_used_and_left_running():
+    done = python(
+        "import mine; from marqlev import bench; from runners.execution import cluster\n"
+        "with cluster.private_ray(1):\n"
+        "    import os, ray\n"
+        "    parent = lambda fun, x0: dict(x=x0, success=False, message=os.getppid())\n"
+        "    results = bench.run(mine.PROBLEMS[0], parent)\n"
+        "    keeper = int(results.runs['status'][0])\n"
+        "    print(keeper != os.getpid(), ray.is_initialized(), results.setup['cluster'])"
+    )
+    assert done.stdout == "True True {'nodes': 1, 'cores': 1}\n", done.stderr
