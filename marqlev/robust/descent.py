@@ -11,7 +11,7 @@ from marqlev.calculus.differences import SHORT
 from marqlev.calculus.model import Model
 from marqlev.calculus.path import Path
 from marqlev.calculus.scaling import NOTABLE
-from marqlev.objective.arrays import Array, Mask
+from marqlev.objective.arrays import TINY, Array, Mask
 from marqlev.objective.gate import Gate, Point
 from marqlev.robust.acceleration import geodesic_acceleration
 from marqlev.robust.kinks import KinkBounds
@@ -24,7 +24,7 @@ from marqlev.verdict.evidence import Evidence, Violation, inspect
 from marqlev.verdict.horizon import cross_horizon
 from marqlev.verdict.iterates import Iterates, final_step
 from marqlev.verdict.obstacles import NEARBY, kinks, plunges
-from marqlev.verdict.runaway import termination
+from marqlev.verdict.runaway import escaped, termination
 from marqlev.verdict.stopping import (
     AT_ZERO,
     NOISE_MARGIN,
@@ -112,10 +112,10 @@ class Descent:
                 return verdict
             if fault := self._audit_derivatives():
                 return self._verdict(*fault)
-            if self._move_to_best() or self._repair_model() or self._bound_kink():
+            if self._move_to_best() or self._repair_model():
                 continue
             diagnosis = diagnose(Symptoms(self.builder, self.model, self.evidence, self.iterates))
-            if not self._move_to_best():
+            if not (self._move_to_best() or (diagnosis[0] is Ending.KINK and self._bound_kink())):
                 return self._verdict(*diagnosis)
 
     def _terminate(self, path: Path) -> Verdict | None:
@@ -131,7 +131,7 @@ class Descent:
             model = builder.from_scratch(start)
             return Descent(self.gate, builder, model, iterates, self.stopping).run()
 
-        if point := cross_horizon(self.gate, self.iterates, run_aside):
+        if point := cross_horizon(self.builder, self.iterates, run_aside):
             self.iterates.append(point)
             self._start_afresh(point)
 
@@ -152,7 +152,7 @@ class Descent:
     def _bound_kink(self) -> bool:
         """A kink in several parameters at once may run across them, and then no bound fits it."""
         x, scales = self.model.point.x, self.model.scales
-        places = kinks(self.gate, x, scales.sizes, scales.noise)
+        places = kinks(self.gate, self.model.point, scales.sizes, scales.noise)
         if alone := np.isfinite(places).sum() == 1:
             j = int(np.nanargmax(places))
             self._start_afresh(self.kinks.place(x, j, places[j], scales.sizes[j]))
@@ -233,7 +233,9 @@ class Descent:
             return None
         start = () if self.audited else self.iterates.points[:1]
         self.audited = self.model.point
-        return wrong_derivatives(self.builder, (self.model.point, *start))
+        # At the far end of a runaway, differences span whatever ripples F has.
+        far = escaped(self.gate, self.iterates).any()
+        return wrong_derivatives(self.builder, start if far else (self.model.point, *start))
 
     def _repair_model(self) -> bool:
         self.repairs = self.repairs or self._repairs()
@@ -289,8 +291,9 @@ class Descent:
         model, scales = self.model, self.model.scales
         if model.frame.downhill is None or self.iterates.spent or self.stagnant >= 2 * STAGNATION:
             return False
-        found = escape(self.gate, model.point, model.frame.downhill, scales.sizes, scales.noise)
-        if found is None or model.point.value - found.value <= self.stopping.negligible(model):
+        negligible = self.stopping.negligible(model)
+        found = escape(self.gate, model.point, model.frame.downhill, scales, NOTABLE * negligible)
+        if found is None or model.point.value - found.value <= negligible:
             return False
         self._move(found, full=True)
         return True
@@ -306,6 +309,7 @@ class Descent:
         if (
             self.iterates.change.gain > NOTABLE * self.stopping.negligible(self.model)
             and length > AT_ZERO
+            and self.model.scales.noise > TINY
         ):
             self.stagnant, self.repairs = 0, None
         else:

@@ -4,9 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
-from marqlev.calculus.differences import CLEAR
+from marqlev.calculus.differences import CLEAR, Scales
 from marqlev.calculus.path import ADVANCE, SLACK, TRIALS, Path, Step, moved
 from marqlev.objective.arrays import Array
 from marqlev.objective.gate import Gate, Point
@@ -128,14 +126,21 @@ class Search:
         return best, step
 
 
-def escape(gate: Gate, point: Point, direction: Array, sizes: Array, noise: float) -> Point | None:
-    """Follow negative curvature off a saddle, to the lower side, for as long as F falls."""
+def escape(
+    gate: Gate, point: Point, direction: Array, scales: Scales, worth: float
+) -> Point | None:
+    """Follow negative curvature off a saddle, to the lower side, for as long as F falls.
+
+    It goes beyond the parameters' sizes only while a gain not yet `worth` having is gathering pace.
+    """
     best = min((moved(gate, point.x, sign * direction) for sign in (1, -1)), key=lambda p: p.value)
-    if not best.value < point.value - noise:
+    if not best.value < point.value - scales.noise:
         return None
-    while np.abs((best.x - point.x) / sizes).max() < 1:
+    while True:
+        gain, far = point.value - best.value, scales.lengths((best.x - point.x)[None])[0] >= 1
+        if far and gain > worth:
+            return best
         trial = moved(gate, point.x, (best.x - point.x) / RETREAT)
-        if trial.value >= best.value:
-            break
+        if not trial.value < (point.value - gain / RETREAT if far else best.value):
+            return best
         best = trial
-    return best

@@ -104,7 +104,7 @@ class GaussNewton:
             return False
         self.iterates.append(best := self.gate.best)
         self.slow = self.slow + 1 if _slow(linear, best) else 0
-        if point := cross_horizon(self.gate, self.iterates, self._run_aside):
+        if point := cross_horizon(self.builder, self.iterates, self._run_aside):
             self.iterates.append(point)
             self.slow = 0
         return True

@@ -96,9 +96,9 @@ class Symptoms:
 
     def kinked(self) -> Mask | None:
         """Parameters whose slope jumps, by more than the tolerance can hide."""
-        (x, value), scales = self.model.point, self.model.scales
-        noise = max(scales.noise, FTOL * abs(value) / CLEAR)
-        return _some(np.isfinite(kinks(self.builder.gate, x, scales.sizes, noise)))
+        point, scales = self.model.point, self.model.scales
+        noise = max(scales.noise, FTOL * abs(point.value) / CLEAR)
+        return _some(np.isfinite(kinks(self.builder.gate, point, scales.sizes, noise)))
 
     def nonsmooth(self) -> Mask | None:
         return self.suspects if self.evidence.violation is Violation.NONSMOOTH else None

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from marqlev.calculus.scaling import Scaling
 from marqlev.objective.arrays import Array
 from marqlev.objective.gate import Gate, Point
 from marqlev.verdict.iterates import Iterates
@@ -52,7 +53,7 @@ class Valley(NamedTuple):
 
 
 def cross_horizon(
-    gate: Gate, iterates: Iterates, descend: Callable[[Iterates], object]
+    scaling: Scaling, iterates: Iterates, descend: Callable[[Iterates], object]
 ) -> Point | None:
     """A lower point on the far side of infinity, if the last iterates are heading there.
 
@@ -60,7 +61,8 @@ def cross_horizon(
     """
     if len(iterates.points) % LOOK_EVERY or iterates.spent:
         return None
-    if (valley := _valley(gate, iterates.points)) is None:
+    gate = scaling.gate
+    if (valley := _valley(scaling, iterates.points)) is None:
         return None
     last, before, _ = valley.points
     promise = last.value - valley.value(-1.0)
@@ -92,10 +94,11 @@ def _settled(gate: Gate, start: Point, descend: Callable[[Iterates], object]) ->
             gate.best, gate.best_terms = before
 
 
-def _valley(gate: Gate, points: list[Point]) -> Valley | None:
-    """By the parameter that has grown most lately, among those that are still growing."""
+def _valley(scaling: Scaling, points: list[Point]) -> Valley | None:
+    """By the parameter that has grown most lately, of those still growing beyond their sizes."""
     x = points[-1].x
-    growing = unconfined(gate, x) & (np.abs(x) > np.abs(points[-LOOK_EVERY].x))
+    surpassed = np.maximum(np.abs(points[-LOOK_EVERY].x), 2 * scaling.typical)
+    growing = unconfined(scaling.gate, x) & (np.abs(x) > surpassed)
     if not growing.any():
         return None
     shares = np.array([point.x[growing] for point in reversed(points)]) / x[growing]

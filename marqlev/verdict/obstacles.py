@@ -12,6 +12,8 @@ NEARBY = 1e-4
 """The relative distance within which an obstacle is looked for."""
 ZOOM, ZOOMS = 0.03, 4
 """Each look at a kink is this much closer. Smooth curvature would shrink its jump as much."""
+ROUGH = 0.1
+"""Third differences under this share of the jump are a parabola's, and end the search at once."""
 LASTING = 0.5
 """The share of the jump in the slope that must outlast a closer look."""
 FINEST, RECEDING = 1e-12, 30.0
@@ -24,23 +26,28 @@ def shifted(x: Array, j: int, entry: float) -> Array:
     return np.where(np.arange(len(x)) == j, entry, x)
 
 
-def kinks(gate: Gate, x: Array, sizes: Array, noise: float) -> Array:
+def kinks(gate: Gate, point: Point, sizes: Array, noise: float) -> Array:
     """For each parameter, where its slope jumps upwards close to x, or NaN.
 
     A line through two points on either side gives the jump, and where the lines meet, the kink.
     """
+    x = point.x
     places, jumps, spans = x.copy(), np.zeros(len(x)), NEARBY * sizes
     found = (gate.lower < x - 2 * spans) & (x + 2 * spans < gate.upper)
     for zoom in range(ZOOMS):
         chosen = np.flatnonzero(found & ((jumps * spans > CLEAR * noise) | (zoom == 0)))
-        if zoom == 1:
-            found &= np.isin(np.arange(len(x)), chosen)
         points = (shifted(x, j, places[j] + k * spans[j]) for j in chosen for k in (-2, -1, 1, 2))
         far_left, left, right, far_right = gate.values(points, 4 * len(chosen)).reshape(-1, 4).T
         falling, rising = left - far_left, far_right - right
         meeting = (left - right + falling + rising) / (rising - falling)
         jump = (rising - falling) / spans[chosen]
         found[chosen] = (jump > LASTING * jumps[chosen]) & (np.abs(meeting) < 1)
+        if zoom == 0:
+            thirds = np.diff(
+                [far_left, left, np.full(len(chosen), point.value), right, far_right], 3, 0
+            )
+            rough = np.abs(thirds).sum(axis=0) > ROUGH * (rising - falling)
+            found[chosen] &= rough & (ZOOM * (rising - falling) > CLEAR * noise)
         places[chosen] += meeting * spans[chosen]
         jumps[chosen], spans = jump, ZOOM * spans
     return np.where(found, places, np.nan)

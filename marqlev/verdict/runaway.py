@@ -34,16 +34,20 @@ def unconfined(gate: Gate, x: Array) -> Mask:
     return np.asarray(np.isinf(np.where(x > 0, gate.upper, gate.lower)))
 
 
+def escaped(gate: Gate, iterates: Iterates) -> Mask:
+    start, x = iterates.points[0].x, iterates.points[-1].x
+    return unconfined(gate, x) & (np.abs(x) > ESCAPE * np.maximum(np.abs(start), 1))
+
+
 def runaways(
     scaling: Scaling, iterates: Iterates, noise: float, level: float, flat: Mask | None = None
 ) -> Mask:
     """Those that doubled for under `level` of F, or that are `flat` and can only grow for free."""
     gate, start, point = scaling.gate, iterates.points[0], iterates.points[-1]
     free = unconfined(gate, point.x)
-    escaped = free & (np.abs(point.x) > ESCAPE * np.where(scaling.typical > 0, scaling.typical, 1))
     moved = free & (np.abs(point.x) > 2 * np.abs(start.x))
-    if escaped.any() or not moved.any():
-        return escaped
+    if (gone := escaped(gate, iterates)).any() or not moved.any():
+        return gone
     if abs(point.value) <= VANISHED * (start.value - point.value):
         nothing = VANISHED * abs(point.value)
         if any(_open_outward(gate, point, some, nothing) for some in (moved, free)):
