@@ -1,21 +1,32 @@
 """What goes into a report, and in which order."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from reports import overview
 from reports.analysis.contest import Contest
 from reports.analysis.ranking import pooled
 from reports.analysis.solvers import focused
-from reports.blocks import Block, Text
+from reports.blocks import Block, Figure, Table, Text
 from reports.document import Chapter, Document, bind, read
 from reports.front import abstract, replication, set_up, summary
 from reports.marks import figure_ref, table_ref
+from reports.numbers import listed
 from reports.sections import contenders, section
 from reports.study import Study
 
 MOST_SOLVERS_IN_THE_BODY = 12
 """Longer standings go to the appendix, and leave the best of each family behind."""
+
+_SHOWS = {
+    "standings": "has the standings",
+    "best": "has the best of each family",
+    "profiles": "sets reliability against cost",
+    "differences": "tests each difference",
+    "costs": "gives the costs",
+    "convergence": "shows how the runs descend",
+}
 
 
 def compose(studies: Sequence[Study], run: Mapping[str, Any], focus: str | None = None) -> Document:
@@ -54,8 +65,9 @@ def _suite(study: Study, contest: Contest | None, alone: bool) -> Chapter:
     if study.rows.empty:
         words = f"Skipped: {study.skipped}" if study.skipped else "No job has run."
         return read(study.suite, study.title, [[Text(words, warning=True)]])
-    parts = [_own(study, contest, alone), overview.warnings(study), _common(study, contest)]
-    return read(study.suite, study.title, parts)
+    # The warnings follow the finding, and come all the same if that cannot be made.
+    own, warnings = _own(study, contest, alone), overview.warnings(study)
+    return read(study.suite, study.title, [islice(own, 1), warnings, own, _common(study, contest)])
 
 
 def _own(study: Study, contest: Contest | None, alone: bool) -> Iterator[Block]:
@@ -70,19 +82,24 @@ def _own(study: Study, contest: Contest | None, alone: bool) -> Iterator[Block]:
 def general(contest: Contest, alone: bool = False) -> Iterator[Block]:
     """The section of a suite that has none of its own. `alone` in a report, it has more room."""
     rows, crowded = contest.study.rows, len(contest.scores) > MOST_SOLVERS_IN_THE_BODY
-    first = "best" if crowded else "standings"
-    yield overview.finding(contest, f"{table_ref(first)} has the standings.")
+    standings = overview.standings(contest)
     if crowded:
         named = [*contest.shown, *(duel.other for duel in contest.rivals[:1])]
-        yield overview.standings(contest, first, only=named)
-    else:
-        yield overview.standings(contest)
-    for figure in overview.profiles(contest):
-        yield Text(f"{figure_ref(figure.name)} sets reliability against cost.")
-        yield figure
-    yield from overview.differences(contest, appendix=crowded or not alone)
-    yield from overview.costs(contest, appendix=crowded or not alone)
-    yield from overview.convergence(contest, appendix=not alone)
+        standings = overview.standings(contest, "best", only=named)
+    exhibits: list[Table | Figure] = [
+        standings,
+        *overview.profiles(contest),
+        *overview.differences(contest, appendix=crowded or not alone),
+        *overview.costs(contest, appendix=crowded or not alone),
+        *overview.convergence(contest, appendix=not alone),
+    ]
+    pointers = [
+        f"{(table_ref if isinstance(one, Table) else figure_ref)(one.name)} {_SHOWS[one.name]}"
+        for one in exhibits
+        if not one.appendix
+    ]
+    yield overview.finding(contest, f"{listed(pointers)}.")
+    yield from exhibits
     yield from overview.claims(rows, appendix=True)
     yield overview.problems(rows)
     yield overview.runs(rows)

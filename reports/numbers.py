@@ -8,6 +8,9 @@ from reports.analysis.intervals import Estimate, wilson_interval
 
 DASH = "–"
 
+WIDEST_INTERVAL = 100
+"""The ends of a ratio's interval say nothing if they differ by a greater factor."""
+
 
 def significant(value: float | None, digits: int = 3) -> str:
     """`0.00123`, `12,346` or `1.23e-7`: at least `digits` figures, with an exponent if needed."""
@@ -77,7 +80,9 @@ def rate_within(rate: Estimate) -> str:
 
 
 def ratio_within(ratio: Estimate) -> str:
-    """`1.41 (1.10–1.81)`. A ratio from a single problem has no interval."""
+    """`1.41 (1.10–1.81)` or `1.41 (wide)`. A ratio from a single problem has no interval."""
+    if ratio.high > WIDEST_INTERVAL * ratio.low:
+        return f"{significant(ratio.value)} (wide)"
     ends = f" ({significant(ratio.low)}–{significant(ratio.high)})" if _finite(ratio.low) else ""
     return significant(ratio.value) + ends
 

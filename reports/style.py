@@ -6,10 +6,12 @@ different suites, and a figure names its solvers as well as colouring them.
 """
 
 import io
+import math
 import re
 import warnings
 import zlib
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -84,6 +86,10 @@ _OTHERS = (
     *("#666633", "#663333", "#cc3311", "#997700", "#994455", "#888888"),
 )
 
+LEAST_CONTRAST, CLEAR_CONTRAST = 0.05, 0.3
+"""Distances in RGB. A built-in solver gives up its colour only for one that looks the same, and
+any other solver for one that looks alike."""
+
 _MARKERS = "osD^vPX*"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 
@@ -111,7 +117,7 @@ def canvas(
 
 def colour(solver: str) -> str:
     """The solver's colour, which depends on its name alone. A variation is a shade darker."""
-    if solver.endswith(("-tight", "-barrier")):
+    if solver not in _OWN and solver.endswith(("-tight", "-barrier", "-restarts")):
         red, green, blue = to_rgb(colour(solver.rpartition("-")[0]))
         return to_hex((0.72 * red, 0.72 * green, 0.72 * blue))
     spare = _OTHER_OWN if solver.startswith("marqlev") else _OTHERS
@@ -124,11 +130,13 @@ def pens(solvers: Iterable[str], focus: str | None = None) -> dict[str, dict[str
     A solver has the same in every figure, unless another in this one has taken them already.
     """
     chosen: dict[str, dict[str, Any]] = {}
-    for solver in sorted(solvers, key=lambda s: (s != focus, s not in _OWN | _PEERS, s)):
+    for solver in sorted(solvers, key=lambda s: (s != focus, not _known(s), s)):
         colours, markers = ([pen[key] for pen in chosen.values()] for key in ("color", "marker"))
         hue, first = colour(solver), solver == focus
+        if _apart(hue, colours) < (LEAST_CONTRAST if _known(solver) else CLEAR_CONTRAST):
+            hue = max(_OTHERS, key=partial(_apart, others=colours))
         chosen[solver] = {
-            "color": _free(_OTHERS, solver, colours) if hue in colours else hue,
+            "color": hue,
             "marker": "o" if first else _free(_MARKERS, solver, markers),
             "markerfacecolor": None if first else "white",
             "linestyle": "-" if first else _free(_DASHES, solver, ()),
@@ -136,6 +144,14 @@ def pens(solvers: Iterable[str], focus: str | None = None) -> dict[str, dict[str
             "zorder": 3 if first else 2,
         }
     return chosen
+
+
+def _known(solver: str) -> bool:
+    return re.sub("-(tight|barrier|restarts)$", "", solver) in _OWN | _PEERS
+
+
+def _apart(hue: str, others: Sequence[str]) -> float:
+    return min((math.dist(to_rgb(hue), to_rgb(other)) for other in others), default=math.inf)
 
 
 def _free(choices: Sequence[Any], solver: str, taken: Sequence[Any]) -> Any:

@@ -53,9 +53,13 @@ class Duel:
         """Whether the difference in right answers is more than chance."""
         return self.right.p < LEVEL and (self.right.above - self.right.below) * self.lead > 0
 
+    @property
+    def both_solved(self) -> pd.Series:
+        return (self.ours["outcome"] == "solved") & (self.theirs["outcome"] == "solved")
+
     def cost(self, column: str = "evaluations") -> Estimate:
         """The other's cost over the yardstick's, on the cases that both solved."""
-        both = (self.ours["outcome"] == "solved") & (self.theirs["outcome"] == "solved")
+        both = self.both_solved
         ratios = self.theirs[column].astype(float) / self.ours[column].astype(float)
         return ratio(ratios[both], self.ours["unit"][both])
 

@@ -8,7 +8,7 @@ from reports.analysis.ranking import ALWAYS_GROSS, GROSS_AT_ZERO, GROSS_SHARE
 from reports.blocks import Block, Cell, Table, Text, table
 from reports.front.replication import PAPER
 from reports.marks import cite, cite_text, table_ref
-from reports.numbers import DASH, count, listed, percent
+from reports.numbers import DASH, WIDEST_INTERVAL, count, listed, percent
 from reports.overview import TONES
 from reports.study import Study
 
@@ -79,7 +79,8 @@ def _statistics(studies: Sequence[Study], replicated: bool) -> str:
         "In a rate or a ratio each problem counts once, however many cases it has; where there is "
         "only one problem, each case does. Brackets hold 95% intervals: for a rate, that of "
         f"{cite_text('wilson1927')} at the effective sample size {cite('kish1965')}, and for a "
-        "ratio, Student's on its logarithm. Two solvers are compared on the cases that both ran. "
+        f"ratio, Student's on its logarithm, or “wide” if its ends differ over {WIDEST_INTERVAL}-"
+        "fold. Two solvers are compared on the cases that both ran. "
         "A difference is more than chance if a sign test, paired by problem and adjusted for the "
         f"number of solvers {cite('holm1979')}, gives p < 0.05. "
     )

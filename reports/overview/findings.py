@@ -67,7 +67,8 @@ def cost(duel: Duel, name: str) -> str:
     whole, reach = inverse(duel.cost()), inverse(duel.cost("reach"))
     if math.isnan(whole.value):
         return ""
-    words = f"Where both solved, {name} took {ratio_within(whole)} times that rival's calls"
+    words = f"On the {plural(int(duel.both_solved.sum()), 'case')} that both solved, {name} took "
+    words += f"{ratio_within(whole)} times that rival's calls"
     if not math.isnan(reach.value):
         words += f" in all, and {ratio_within(reach)} times to first reach the answer"
     return words + "."

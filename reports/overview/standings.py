@@ -90,7 +90,7 @@ def differences(
         *under("", "Solver", "Shared cases"),
         *under("Right answers", "Its rate", contest.name, "More", "Fewer", "p"),
         *under("False claims", "More", "Fewer", "p"),
-        *under("", "Beyond chance, it is"),
+        *under("", "Beyond chance"),
     ]
     caption = captioned(about, f"each solver against {contest.name}, on the cases that both ran.")
     note = (
@@ -175,4 +175,4 @@ def _tested(test: SignTest) -> tuple[str, str, str]:
 def _beyond_chance(duel: Duel) -> str:
     right = ["right less often" if duel.lead > 0 else "right more often"] if duel.real else []
     false = {True: ["false more often"], False: ["false less often"], None: []}[rasher(duel)]
-    return "; ".join(right + false) or DASH
+    return "; ".join(right + false) or "nothing"

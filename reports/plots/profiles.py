@@ -72,7 +72,7 @@ def profiles(
 
 def _title(accuracy: float) -> str:
     if accuracy == costs.SOLVED:
-        return "To the tolerance of “solved”"
+        return "Until solved"
     return f"To accuracy τ = {power_of_ten(round(np.log10(accuracy)))}"
 
 
