@@ -62,6 +62,21 @@ class Parts:
     terms: Callable[[Array, Any], Array]
     jac: Callable[[Array, Any], Array] | None = None
 
+    @classmethod
+    def of(cls, models: Sequence[Any], analytic: bool = False) -> "Parts":
+        """From a model of each piece, which has `terms(x)`, and if `analytic`, `gradient(x)`."""
+        return cls(models, partial(_ask, "terms"), partial(_ask, "gradient") if analytic else None)
+
+
+def _ask(method: str, x: Array, model: Any) -> Any:
+    return getattr(model, method)(x)
+
+
+def runs(subjects: int, parts: int) -> list[slice]:
+    """Neighbouring subjects, in so many runs of nearly equal length."""
+    count = min(parts, subjects)
+    return [slice(subjects * i // count, subjects * (i + 1) // count) for i in range(count)]
+
 
 @dataclass(frozen=True)
 class Problem:

@@ -4,20 +4,20 @@ import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from statistics import median
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 import marqlev
 from runners.solver import Allowance, Answer, Declined, Solver
+from runners.solvers.structured import total
 from suites.case import Array, Facts, Problem
-from suites.scaling import CEILING, CLASSIC, ROBUST, WAITING, WARM
+from suites.scaling import CEILING, CLASSIC, PARTS, ROBUST, WAITING, WARM
 
 ROUNDS, ROUND_SECONDS = 6, 0.3
 """Short spells, taken in turn, so that a drift in the machine's speed favours neither side."""
 NAP = 0.01
 WAITING_POOLS = (4, 8, 16)
-METHODS: dict[str, Literal["classic", "robust"]] = {CLASSIC: "classic", ROBUST: "robust"}
 
 
 def _require_timing(allowance: Allowance) -> None:
@@ -77,12 +77,12 @@ def _overheads(pool: marqlev.Pool, x: Array) -> Facts:
         def batch(size: int, repeats: int, nap: float) -> tuple[float, float]:
             """The time on the clock beyond the nap, and the time that this process works."""
             points = [np.full_like(x, nap) for _ in range(size)]
-            spans, start = [], time.thread_time()
+            spans, start = [], time.process_time()
             for _ in range(repeats):
                 began = time.perf_counter()
                 slept = max(bound.map(points))
                 spans.append(time.perf_counter() - began - slept)
-            return median(spans), (time.thread_time() - start) / repeats
+            return median(spans), (time.process_time() - start) / repeats
 
         batch(pool.workers, 5, NAP)
         trip, busy = batch(pool.workers, 40, NAP)
@@ -97,16 +97,21 @@ def _warm_fits(problem: Problem, pool: marqlev.Pool) -> tuple[marqlev.Result, li
     """Each method on a pool that has started and loaded the objective's modules."""
     with pool.bind(problem.fun) as bound:
         bound.map([problem.x0] * pool.workers)
+    fits: dict[str, dict[str, Any]] = {CLASSIC: {"method": "classic"}, ROBUST: {}}
+    if problem.parts is not None:
+        fits[PARTS] = {"fun": partial(total, problem.parts.terms), "parts": problem.parts.pieces}
+        with pool.bind(partial(fits[PARTS]["fun"], problem.x0)) as bound:
+            bound.map([problem.parts.pieces[0]] * pool.workers)
     records: list[Facts] = []
-    for solver, method in METHODS.items():
+    for solver, own in fits.items():
         start = time.perf_counter()
-        result = marqlev.minimize(
-            problem.fun, problem.x0, method=method, workers=pool, maxiter=problem.maxiter
-        )
+        options = {"fun": problem.fun, "x0": problem.x0, "maxiter": problem.maxiter, **own}
+        result = marqlev.minimize(workers=pool, **options)
         seconds = time.perf_counter() - start
         batches = [[batch.function, batch.size, batch.seconds] for batch in result.batches]
         records.append(
             {"solver": solver, "workers": pool.workers, "seconds": seconds, "batches": batches}
+            | {"parts": len(own.get("parts", ()))}
         )
     return result, records
 
@@ -144,7 +149,7 @@ PROBES = (
     Solver(WARM, "Not a solver: marqlev's two methods timed on a pool that is running", _warm),
     Solver(
         WAITING,
-        "Not a solver: marqlev's two methods on pools of 4, 8 and 16, for an objective that sleeps",
+        "Not a solver: marqlev on pools of 4, 8 and 16, for a sleeping objective and its parts",
         _waiting,
     ),
 )

@@ -30,14 +30,15 @@ def _terms(problem: Problem, allowance: Allowance) -> Answer:
     return _fit(problem, allowance, problem.terms, jac=problem.jac, terms=True)
 
 
-def _total(terms: Callable[[Array, Any], Array], x: Array, piece: Any) -> float:
+def total(terms: Callable[[Array, Any], Array], x: Array, piece: Any) -> float:
+    """Added up in the worker, so that one number travels."""
     return float(terms(x, piece).sum())
 
 
 def _parts(problem: Problem, allowance: Allowance) -> Answer:
     if (parts := problem.parts) is None:
         raise Declined("the problem is not split into parts")
-    fun = partial(_total, parts.terms)
+    fun = partial(total, parts.terms)
     answer = _fit(problem, allowance, fun, jac=parts.jac, parts=parts.pieces)
     return replace(answer, details={**answer.details, "parts": len(parts.pieces)})
 

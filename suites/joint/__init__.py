@@ -11,6 +11,7 @@ from suites.case import (
     Array,
     Case,
     Facts,
+    Parts,
     Plan,
     Problem,
     Settings,
@@ -38,10 +39,12 @@ from suites.joint.trial_model import (
 
 SCALES = (1.0, 0.1, 10.0)
 WITH_SCORE = (
-    *("marqlev", "marqlev-classic", "bfgs", "l-bfgs-b", "em"),
+    *("marqlev", "marqlev-parts", "marqlev-classic", "bfgs", "l-bfgs-b", "em"),
     *("r-bfgs", "r-l-bfgs-b", "r-nlminb"),
 )
-WITHOUT_SCORE = ("marqlev", "minuit", "r-nlminb")
+WITHOUT_SCORE = ("marqlev", "marqlev-terms", "minuit", "r-nlminb")
+PARTS = 2
+"""Each part repeats the work that is not per subject, and these fits have one worker."""
 SOLVED = Tolerance(absolute=1e-3)
 """In log-likelihood. No estimate is then further than 0.045 standard errors from the maximum."""
 
@@ -114,6 +117,7 @@ def build(recipe: Recipe, scale: float, score: bool, size: Size) -> tuple[Proble
     original, model = known.model, trial_model(recipe.trial, recipe.link, scale)
     start = model.rescale(known.start, scale)
     problem = Problem(model.objective, start, maxiter=size.maxiter, maxfev=size.maxfev)
+    problem = replace(problem, terms=model.terms, parts=Parts.of(model.split(PARTS), score))
     if score:
         problem = replace(problem, jac=model.gradient, em_step=partial(em_step, model))
     truth = Truth(

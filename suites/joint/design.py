@@ -1,7 +1,7 @@
 """The data of a joint model, reduced once to what its likelihood needs. Subjects run last."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import scipy
@@ -34,6 +34,9 @@ class Marker:
     """(basis, subjects): its products with the pooled residuals."""
     squares: float
     visits: int
+    own_squares: Array
+    own_visits: Array
+    """Each subject's share of `squares` and of `visits`."""
 
     @classmethod
     def of(
@@ -54,7 +57,17 @@ class Marker:
             cross=by_subject(residuals),
             squares=float(residuals @ residuals),
             visits=len(values),
+            own_squares=np.bincount(subject, residuals**2, len(covariates)).astype(float),
+            own_visits=np.bincount(subject, minlength=len(covariates)).astype(float),
         )
+
+    def take(self, subjects: slice) -> "Marker":
+        covariates, gram, cross, squares, visits = (
+            array[..., subjects].copy()
+            for array in (self.covariates, self.gram, self.cross, self.own_squares, self.own_visits)
+        )
+        totals = float(squares.sum()), int(visits.sum())
+        return Marker(covariates, self.pooled, gram, cross, *totals, squares, visits)
 
     def residuals(self, shift: Array) -> tuple[Array, float]:
         """`cross` and `squares` once each subject's curve has moved from the pooled one."""
@@ -94,6 +107,9 @@ class Survival:
             links=np.array([np.moveaxis(link(times), -1, 0) for link in links], order="C"),
             log_weights=np.log([np.ones_like(follow_up), *np.outer(weights / 2, spans)]),
         )
+
+    def take(self, subjects: slice) -> "Survival":
+        return Survival(*(getattr(self, each.name)[..., subjects].copy() for each in fields(self)))
 
 
 def interior_knot(follow_up: Array, event: Array) -> float:

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from suites.case import Array
+from suites.case import Array, runs
 from suites.joint.design import Marker, Survival
 from suites.joint.quadrature import Quadrature
 
@@ -104,6 +104,27 @@ class JointModel:
         terms = self.log_hazard(parameters, posterior)
         value = posterior.log_likelihood + self.quadrature.log_integral(terms, self.survival.event)
         return -value if np.isfinite(value) else np.inf
+
+    @np.errstate(all="ignore")
+    def terms(self, x: Array) -> Array:
+        """Each subject's share of `objective`."""
+        parameters, marker = self.unpack(x), self.marker
+        posterior, variance = self.posterior(parameters), parameters.sigma**2
+        shift = (parameters.fixed - marker.pooled).T @ marker.covariates
+        explained = np.sum(shift * (marker.cross / variance + posterior.cross), axis=0)
+        squares = marker.own_squares / variance - explained - np.sum(posterior.pull**2, axis=0)
+        deviance = marker.own_visits * np.log(2 * np.pi * variance) + squares
+        spread = np.log(posterior.standard_spread.diagonal()).sum(axis=1)
+        hazard = self.log_hazard(parameters, posterior)
+        terms = deviance / 2 - spread - self.quadrature.log_integrals(hazard, self.survival.event)
+        return np.where(np.isfinite(terms), terms, np.inf)
+
+    def split(self, parts: int) -> list["JointModel"]:
+        """Models of runs of the subjects, each with their data alone. They sum to this one."""
+        return [
+            JointModel(self.marker.take(run), self.survival.take(run), len(self.quadrature.line))
+            for run in runs(len(self.survival.event), parts)
+        ]
 
     @np.errstate(all="ignore")
     def gradient(self, x: Array) -> Array:

@@ -36,12 +36,15 @@ class Quadrature:
 
     def log_integral(self, terms: Array, event: Array) -> float:
         """The sum over subjects of the log of the integral."""
+        return float(self.log_integrals(terms, event).sum())
+
+    def log_integrals(self, terms: Array, event: Array) -> Array:
         total = np.empty(len(event))
         for group in self._groups(terms):
             part = terms[..., group]
             mass, log_scale = self._integrand(part, event[group], *self._hazards(part))
             total[group] = np.log(mass.sum(axis=0)) + log_scale
-        return float(total.sum())
+        return total
 
     def moments(
         self, terms: Array, event: Array, degree: int, proposal: Array | None = None

@@ -8,6 +8,7 @@ from suites.case import (
     NEAR_LOG_LIKELIHOOD,
     Array,
     Case,
+    Parts,
     Plan,
     Problem,
     Settings,
@@ -30,7 +31,9 @@ SOLVED = Tolerance(absolute=1e-4)
 """A log-likelihood has no natural zero. This leaves each estimate within 1.5% of its SE."""
 
 LOCAL = ("marqlev", "marqlev-classic", "l-bfgs-b-parallel")
-PARALLEL = (*LOCAL, "differential-evolution")
+PARALLEL = (*LOCAL, "marqlev-terms", "marqlev-parts", "differential-evolution")
+PARTS = 2
+"""One for each worker."""
 SERIAL = ("nlopt-crs2", "nlopt-isres", "nlopt-esch")
 
 
@@ -58,7 +61,15 @@ def build(panel: Panel, minimum: float, variant: str, evaluations: int) -> tuple
     model = RandomIntercept(panel)
     jac = model.gradient if variant == ANALYTIC else None
     box = search_box(panel)
-    problem = Problem(model.objective, np.array(START), jac, box=box, maxfev=evaluations)
+    problem = Problem(
+        model.objective,
+        np.array(START),
+        jac,
+        box=box,
+        maxfev=evaluations,
+        terms=model.terms,
+        parts=Parts.of(model.split(PARTS), variant == ANALYTIC),
+    )
     truth = Truth(model.objective, minimum, model.gradient, solved=SOLVED, near=NEAR_LOG_LIKELIHOOD)
     return problem, truth
 

@@ -7,10 +7,12 @@ residuals split into their mean, of variance v_i / n_i with v_i = sigma^2 + n_i 
 deviations from it, which involve sigma alone. So no matrix is inverted.
 """
 
+from copy import copy
+
 import numpy as np
 import scipy
 
-from suites.case import COMPLEX_STEP, Array
+from suites.case import COMPLEX_STEP, Array, runs
 from suites.data.panel import Panel
 
 LOG_RATIOS = np.linspace(-30, 30, 61)
@@ -24,8 +26,20 @@ class RandomIntercept:
         self.contrasts = len(panel.y) - len(self.visits)
         self.means = np.array([np.bincount(panel.subject, c) / self.visits for c in columns.T]).T
         self.deviations = columns - self.means[panel.subject]
+        self.subject = panel.subject
 
-    def _parts(self, theta: Array) -> tuple[Array, Array, Array]:
+    def split(self, parts: int) -> list["RandomIntercept"]:
+        """Models of runs of the subjects, each with their data alone. They sum to this one."""
+        return [self._take(run) for run in runs(len(self.visits), parts)]
+
+    def _take(self, run: slice) -> "RandomIntercept":
+        part, rows = copy(self), (run.start <= self.subject) & (self.subject < run.stop)
+        part.visits, part.means = self.visits[run].copy(), self.means[run].copy()
+        part.deviations, part.subject = self.deviations[rows], self.subject[rows] - run.start
+        part.contrasts = len(part.subject) - len(part.visits)
+        return part
+
+    def _residuals(self, theta: Array) -> tuple[Array, Array, Array]:
         """The residuals' means and deviations, and v."""
         weights = np.append(-theta[:-2], 1)
         variances = theta[-1] ** 2 + self.visits * theta[-2] ** 2
@@ -34,7 +48,7 @@ class RandomIntercept:
     @np.errstate(all="ignore")
     def objective(self, theta: Array) -> float:
         """Minus the log-likelihood."""
-        between, within, v = self._parts(theta)
+        between, within, v = self._residuals(theta)
         error = theta[-1] ** 2
         determinants = self.contrasts * np.log(error) + np.log(v).sum()
         squares = within @ within / error + self.visits @ (between**2 / v)
@@ -42,8 +56,18 @@ class RandomIntercept:
         return float(value) if np.isfinite(value) else np.inf
 
     @np.errstate(all="ignore")
+    def terms(self, theta: Array) -> Array:
+        """Each subject's share of `objective`."""
+        between, within, v = self._residuals(theta)
+        error = theta[-1] ** 2
+        determinants = (self.visits - 1) * np.log(error) + np.log(v)
+        squares = np.bincount(self.subject, within**2) / error + self.visits * between**2 / v
+        terms = (self.visits * np.log(2 * np.pi) + determinants + squares) / 2
+        return np.where(np.isfinite(terms), terms, np.inf)
+
+    @np.errstate(all="ignore")
     def gradient(self, theta: Array) -> Array:
-        between, within, v = self._parts(theta)
+        between, within, v = self._residuals(theta)
         tau, sigma = theta[-2:]
         by_beta = -(self.visits * between / v) @ self.means - within @ self.deviations / sigma**2
         by_v = (1 - self.visits * between**2 / v) / v

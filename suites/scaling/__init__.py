@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from suites.case import (
     NEAR_LOG_LIKELIHOOD,
     Case,
+    Parts,
     Plan,
     Problem,
     Settings,
@@ -28,19 +29,31 @@ from suites.scaling.published import WORKERS
 Build = Callable[[], tuple[Problem, Truth]]
 
 CLASSIC, ROBUST, PEER = FITTERS = ("marqlev-classic", "marqlev", "l-bfgs-b-parallel")
+TERMS, PARTS = STRUCTURED = ("marqlev-terms", "marqlev-parts")
 CEILING, WARM, WAITING = PROBES = ("machine-ceiling", "machine-warm", "machine-waiting")
 """Measurements of the machine and the pool. They run as solvers do, but compete with none."""
 PROBE = "probe"
 """The variant of their cases."""
 COSTLY, CHEAP, ASLEEP = "busy-20ms", "busy-2ms", "waiting"
 SOLVED = Tolerance(absolute=1e-3)
+SMALLEST_PART = 500
+"""Subjects. Each part repeats the work that is not per subject, which would then be most of it."""
+WAITING_PARTS = 8
+"""So that the pools of the waiting probe have fewer workers than parts, as many, and more."""
+
+
+def _parts(subjects: int) -> int:
+    """The same on any machine, as the iterates depend on it. At most the paper's most workers."""
+    return max(2, min(WORKERS[-1], subjects // SMALLEST_PART))
 
 
 @lru_cache(maxsize=1)
 def _joint(subjects: int, seed: int, analytic: bool) -> tuple[Problem, Truth]:
     from suites.scaling import joint_fit
 
-    problem, truth = joint_fit.build(subjects, stream(seed, "scaling", "joint"), analytic)
+    problem, truth = joint_fit.build(
+        subjects, stream(seed, "scaling", "joint"), analytic, _parts(subjects)
+    )
     return problem, replace(truth, solved=SOLVED)
 
 
@@ -49,7 +62,8 @@ def _classes(subjects: int, seed: int, classes: int) -> tuple[Problem, Truth]:
 
     model = LatentClasses(simulate(subjects, stream(seed, "scaling", "classes")))
     truth = Truth(model, None, model.gradient, solved=SOLVED, near=NEAR_LOG_LIKELIHOOD)
-    return Problem(model, model.start(classes)), truth
+    parts = Parts.of(model.split(_parts(subjects)))
+    return Problem(model, model.start(classes), terms=model.terms, parts=parts), truth
 
 
 def _processes(subjects: int, seed: int) -> tuple[Problem, Truth]:
@@ -62,7 +76,10 @@ def _processes(subjects: int, seed: int) -> tuple[Problem, Truth]:
 def _paced(seed: int, seconds: float, waits: bool = False) -> tuple[Problem, Truth]:
     model = Paced(stream(seed, "scaling", "paced"), seconds, waits)
     truth = Truth(model.at_once, None, solved=SOLVED, near=NEAR_LOG_LIKELIHOOD)
-    return Problem(model, model.start()), truth
+    # Each part sleeps for half of `seconds`, or the errors of the clock would dominate.
+    slower = Paced(stream(seed, "scaling", "paced"), seconds * WAITING_PARTS / 2, waits)
+    parts = Parts.of(slower.split(WAITING_PARTS)) if waits else None
+    return Problem(model, model.start(), parts=parts), truth
 
 
 def _limited(build: Build, **budget: Any) -> tuple[Problem, Truth]:
@@ -111,6 +128,13 @@ def _has_peer(name: str, workers: int, replicate: int, settings: Settings) -> bo
     return not slowest or settings.replicates is not None
 
 
+def _structured(name: str, settings: Settings) -> tuple[str, ...]:
+    """Terms add nothing to a gradient, and the processes' likelihood has no work per subject."""
+    if name in ("processes", COSTLY) or (settings.quick and name != QUICK_IN_FULL):
+        return ()
+    return (PARTS,) if name == "joint-analytic" else STRUCTURED
+
+
 def _timings(name: str, build: Build, replicate: int, settings: Settings) -> Iterator[Case]:
     """One fit on each number of workers, in an order that alternates, beside each ceiling."""
     most = (
@@ -120,7 +144,7 @@ def _timings(name: str, build: Build, replicate: int, settings: Settings) -> Ite
     for workers in reversed(counts) if replicate % 2 else counts:
         case = partial(Case, name, replicate=replicate, workers=workers, alone=True)
         peer = _has_peer(name, workers, replicate, settings)
-        yield case(build, solvers=FITTERS if peer else FITTERS[:2])
+        yield case(build, solvers=(FITTERS if peer else FITTERS[:2]) + _structured(name, settings))
         if workers > 1 and (name == QUICK_IN_FULL or not settings.quick):
             probe = partial(_unfitted, build, maxfev=2_000 if settings.quick else 1_000_000)
             yield case(probe, variant=PROBE, solvers=(CEILING,))
@@ -160,7 +184,7 @@ def _plan(settings: Settings) -> Plan:
 SUITE = Suite(
     "scaling",
     "Parallel speed-up",
-    (*FITTERS, *PROBES),
+    (*FITTERS, *STRUCTURED, *PROBES),
     _plan,
     budget=10**9,
     fixed=("starts", "noise", "budget"),

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from suites.case import NEAR_LOG_LIKELIHOOD, Problem, Truth
+from suites.case import NEAR_LOG_LIKELIHOOD, Parts, Problem, Truth
 from suites.joint.design import Marker, Survival
 from suites.joint.estimation import two_stage_start
 from suites.joint.model import JointModel
@@ -37,10 +37,18 @@ def cohort_model(cohort: Cohort, nodes: int = NODES) -> JointModel:
     return JointModel(marker, survival, nodes)
 
 
-def build(subjects: int, rng: np.random.Generator, analytic: bool) -> tuple[Problem, Truth]:
+def build(
+    subjects: int, rng: np.random.Generator, analytic: bool, parts: int = 2
+) -> tuple[Problem, Truth]:
     cohort = simulate(subjects, rng)
     effects = (cohort.covariates - COVARIATE_MEANS)[cohort.subject] @ COVARIATE_EFFECTS
     shift = np.sum(effects * natural_spline(cohort.time, KNOTS), axis=1)
     model = cohort_model(replace(cohort, marker=cohort.marker + shift))
-    problem = Problem(model.objective, two_stage_start(model), model.gradient if analytic else None)
+    problem = Problem(
+        model.objective,
+        two_stage_start(model),
+        model.gradient if analytic else None,
+        terms=model.terms,
+        parts=Parts.of(model.split(parts), analytic),
+    )
     return problem, Truth(model.objective, None, near=NEAR_LOG_LIKELIHOOD)

@@ -9,12 +9,13 @@ density of the rest, Q'y, is log-linear in its three entries and their six produ
 of visits takes one small matrix product, and no visit is touched after the set-up.
 """
 
+from copy import copy
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from suites.case import COMPLEX_STEP, Array
+from suites.case import COMPLEX_STEP, Array, runs
 
 if TYPE_CHECKING:
     from suites.scaling.cohort import Cohort
@@ -78,11 +79,14 @@ class LatentClasses:
         # of the error. The count of `spare` dimensions then goes negative, and cancels them.
         self.triangles = np.zeros((len(self.lengths), 3, 3))
         scores, self.scatter = np.zeros((3, len(order))), 0.0
+        self.own_scatter, self.own_visits = np.zeros(len(order)), visits[order]
         for triangle, length, group in zip(self.triangles, self.lengths, self.groups, strict=True):
             rows = first_rows[group] + np.arange(length)[:, None]
             basis, triangle[:length] = np.linalg.qr(design[rows[:, 0]])
             scores[:length, group] = inside = basis.T @ deviations[rows]
-            self.scatter += float(np.sum((deviations[rows] - basis @ inside) ** 2))
+            squares = (deviations[rows] - basis @ inside) ** 2
+            self.own_scatter[group] = squares.sum(axis=0)
+            self.scatter += float(squares.sum())
         self.visits, self.spare = len(design), len(design) - 3 * len(order)
 
         covariates = cohort.covariates[order]
@@ -101,8 +105,42 @@ class LatentClasses:
             inside = float(np.vdot(weights, self.totals))
         else:
             odds = model.membership @ self.features[:4]
-            inside = _total_log_sum_exp(self._joint(weights)) - _total_log_sum_exp(odds)
+            inside = float(_log_sum_exp(self._joint(weights)).sum() - _log_sum_exp(odds).sum())
         return -float(inside + self._outside(model.error))
+
+    def terms(self, x: Array) -> Array:
+        """Each subject's share of the objective, in order of their numbers of visits."""
+        model = Parameters.of(np.asarray(x, dtype=float))
+        try:
+            joint = self._joint(self._weights(model))
+        except np.linalg.LinAlgError:
+            return np.full(len(self.own_visits), np.inf)
+        variance, visits = model.error**2, self.own_visits
+        outside = visits * np.log(2 * np.pi) + (visits - 3) * np.log(variance)
+        terms = (outside + self.own_scatter / variance) / 2
+        if len(joint) == 1:
+            return np.asarray(terms - joint[0])
+        odds = model.membership @ self.features[:4]
+        return np.asarray(terms - _log_sum_exp(joint) + _log_sum_exp(odds))
+
+    def split(self, parts: int) -> list["LatentClasses"]:
+        """Models of runs of the subjects, each with their data alone. They sum to this one."""
+        return [self._take(run) for run in runs(len(self.own_visits), parts)]
+
+    def _take(self, run: slice) -> "LatentClasses":
+        part = copy(self)
+        part.features = self.features[:, run].copy()
+        part.own_visits, part.own_scatter = (
+            self.own_visits[run].copy(),
+            self.own_scatter[run].copy(),
+        )
+        part.lengths, starts = np.unique(part.own_visits, return_index=True)
+        part.groups = [slice(*ends) for ends in pairwise([*starts.tolist(), len(part.own_visits)])]
+        part.triangles = self.triangles[np.searchsorted(self.lengths, part.lengths)]
+        part.totals = np.add.reduceat(part.features, starts, axis=1).T
+        part.scatter, part.visits = float(part.own_scatter.sum()), int(part.own_visits.sum())
+        part.spare = part.visits - 3 * len(part.own_visits)
+        return part
 
     def gradient(self, x: Array) -> Array:
         """Exact: the posterior mean of the score given the class, the latter by complex step."""
@@ -171,12 +209,12 @@ class LatentClasses:
         return -(constant + self.spare * np.log(error**2) + self.scatter / error**2) / 2
 
 
-def _total_log_sum_exp(terms: Array) -> float:
-    """The sum over columns. Unlike SciPy's it works in place, which is much of the cost."""
+def _log_sum_exp(terms: Array) -> Array:
+    """Of each column. Unlike SciPy's it works in place, which is much of the cost."""
     top = terms.max(axis=0)
     terms -= top
     top += np.log(np.exp(terms, out=terms).sum(axis=0))
-    return float(top.sum())
+    return np.asarray(top)
 
 
 def _shares(terms: Array) -> Array:

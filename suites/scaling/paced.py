@@ -1,10 +1,11 @@
 """An objective whose cost is known, on any machine: a small logistic regression, drawn out."""
 
 import time
+from copy import copy
 
 import numpy as np
 
-from suites.case import Array
+from suites.case import Array, runs
 
 PARAMETERS, OBSERVATIONS = 17, 400
 
@@ -25,6 +26,17 @@ class Paced:
 
     def at_once(self, x: Array) -> float:
         return float(np.logaddexp(0, -self.signed @ x).sum())
+
+    def split(self, parts: int) -> list["Paced"]:
+        """Runs of the observations, each of which takes its share of the time."""
+        models = [copy(self) for _ in range(parts)]
+        for model, run in zip(models, runs(OBSERVATIONS, parts), strict=True):
+            model.signed, model.seconds = self.signed[run].copy(), self.seconds / parts
+        return models
+
+    def terms(self, x: Array) -> Array:
+        """Their sum alone, as one term."""
+        return np.array([self(x)])
 
     def __call__(self, x: Array) -> float:
         if self.waits:

@@ -15,6 +15,11 @@ class Published(NamedTuple):
     speed_ups: tuple[float, ...]
     """For each of `WORKERS`."""
 
+    @property
+    def call_seconds(self) -> float:
+        """The cost of one call. The paper does not count those of its line searches."""
+        return self.seconds / (self.iterations * self.batch)
+
 
 TABLE_3 = {
     "joint-analytic": Published(

@@ -153,7 +153,7 @@ def test_every_case_is_distinct_alone_and_fits_the_machine(cores, quick, replica
 def test_counts_alternate_and_each_has_its_ceiling():
     cases = SUITE.plan(Settings(replicates=2, cores=5)).cases
     own = [case for case in cases if case.problem == "joint-numeric"]
-    assert [case.workers for case in own if case.solvers == FITTERS] == [1, 2, 3, 4, 4, 3, 2, 1]
+    assert [case.workers for case in own if case.solvers[:3] == FITTERS] == [1, 2, 3, 4, 4, 3, 2, 1]
     assert [case.workers for case in own if case.solvers == (CEILING,)] == [2, 3, 4, 4, 3, 2]
 
 

@@ -13,7 +13,7 @@ from reports.overview import TONES
 from reports.sections.scaling.figure import speed_up_figure
 from reports.sections.scaling.timings import TITLES, Timings
 from reports.study import Study
-from suites.scaling import CLASSIC, PROBES, ROBUST
+from suites.scaling import CLASSIC, PARTS, PROBES, ROBUST, STRUCTURED
 from suites.scaling.published import TABLE_3, WORKERS
 
 PROJECTED_COUNTS = (4, 10, 30, 100, 1000)
@@ -59,7 +59,7 @@ def _summary(timings: Timings) -> Iterator[Text]:
     if most == 1:
         yield Text("Only one worker was timed, so no speed-up was measured.", warning=True)
         return
-    for solver in (CLASSIC, ROBUST):
+    for solver in (CLASSIC, ROBUST, PARTS):
         whole, running = (
             [timings.speed_up(name, solver, most, start_up) for name in TABLE_3]
             for start_up in (True, False)
@@ -94,7 +94,7 @@ def _table_3(timings: Timings, study: Study) -> Table:
     for solver in timings.solvers:
         typical = partial(timings.typical, solver=solver)
         line(solver, "Iterations", count, partial(typical, column="nit"))
-        if recorded := solver in (CLASSIC, ROBUST):
+        if recorded := solver in (CLASSIC, ROBUST, *STRUCTURED):
             line(solver, "Largest batch", count, partial(timings.largest_batch, solver=solver))
         line(solver, "Time on 1 worker", duration, partial(typical, column="seconds", workers=1))
         for workers in timings.counts[1:]:
@@ -189,6 +189,32 @@ def _efficiency(timings: Timings) -> Table:
     return Table("efficiency", "Each speed-up against the ceiling", cells, note, appendix=True)
 
 
+def _at_published_cost(timings: Timings) -> Iterator[Table]:
+    most = WORKERS[-1]
+    gains = {
+        solver: [timings.at_published_cost(name, solver, most) for name in TABLE_3]
+        for solver in timings.solvers
+    }
+    gains = {solver: values for solver, values in gains.items() if not all(map(isnan, values))}
+    if not gains:
+        return
+    gains["Published (R), measured"] = [fit.speed_ups[-1] for fit in TABLE_3.values()]
+    cells = pd.DataFrame(
+        {
+            "Fit": [TITLES[name] for name in TABLE_3],
+            "One call": [duration(fit.call_seconds) for fit in TABLE_3.values()],
+        }
+        | {solver: [fixed(gain, 1) for gain in values] for solver, values in gains.items()}
+    )
+    caption = f"Projected speed-up on {most} workers, at the paper's cost of a call"
+    note = (
+        "That cost is the paper's time on one core over its derivative points. Each speed-up is "
+        "over the same solver on one worker. The published ones were measured on cores that "
+        "share memory, which a projection leaves out, so the comparison favours the projection."
+    )
+    yield Table("projection-published", caption, cells, note)
+
+
 def _projections(timings: Timings) -> Iterator[Block]:
     trip, chunk, point = map(duration, timings.overheads or ())
     yield Text(
@@ -207,6 +233,8 @@ def _projections(timings: Timings) -> Iterator[Block]:
     columns = [("", "Fit"), ("", "Solver"), *(("Workers", count(n)) for n in counts)]
     cells = pd.DataFrame(lines, columns=pd.MultiIndex.from_tuples(columns))
     yield Table("projection", "Projected speed-up, not measured", cells, appendix=True)
+
+    yield from _at_published_cost(timings)
 
     check = timings.waiting()
     if not check.empty:

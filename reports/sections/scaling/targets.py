@@ -10,11 +10,13 @@ from reports import blocks
 from reports.blocks import Table
 from reports.numbers import DASH, duration, fixed, percent, plural, significant
 from reports.sections.scaling.timings import TITLES, Timings
-from suites.scaling import CLASSIC, FITS, ROBUST, SOLVED
+from suites.scaling import CLASSIC, FITS, PARTS, ROBUST, SOLVED
+from suites.scaling.published import WORKERS
 
 EFFICIENCY = {CLASSIC: 0.95, ROBUST: 0.90}
 COSTLY_CALL, MANY_PARAMETERS, LONG_FIT = 0.020, 17, 20.0
 WARM_GAIN, PROJECTION_ERROR, TIME_SHARE = 1.6, 0.10, 0.5
+PARTS_SHARE, PARTS_GAIN = 0.93, 26
 NUMERIC = [name for name in FITS if name != "joint-analytic"]
 VERDICTS: dict[bool | None, blocks.Cell]
 VERDICTS = {True: ("met", "good"), False: ("missed", "bad"), None: ("not measured", "muted")}
@@ -58,6 +60,19 @@ def _pools(timings: Timings) -> Iterator[Target]:
     yield Target(what, goal, percent(error), None if isnan(error) else error <= PROJECTION_ERROR)
 
 
+def _with_parts(timings: Timings) -> Iterator[Target]:
+    fit = "joint-analytic"
+    share = timings.speed_up(fit, PARTS, 2, start_up=False) / timings.ceiling(fit, 2)
+    what = f"Share of the ceiling on 2 workers, after start-up: {PARTS} ({TITLES[fit]})"
+    met = None if isnan(share) else share >= PARTS_SHARE
+    yield Target(what, f"≥ {PARTS_SHARE:.0%}", percent(share), met)
+    fit, workers = "classes-4", WORKERS[-1]
+    gain = timings.at_published_cost(fit, PARTS, workers)
+    what = f"Projected speed-up on {workers} workers at the paper's cost of a call: {PARTS}"
+    met = None if isnan(gain) else gain >= PARTS_GAIN
+    yield Target(f"{what} ({TITLES[fit]})", f"≥ {PARTS_GAIN}", fixed(gain, 1), met)
+
+
 def _against_classic(timings: Timings) -> Iterator[Target]:
     """Only all six fits count: a missing one makes the figure NaN."""
 
@@ -92,6 +107,7 @@ def targets(timings: Timings) -> list[Target]:
         iterates if len(same) else Target(what, "all"),
         *_efficiencies(timings),
         *_pools(timings),
+        *_with_parts(timings),
         *_against_classic(timings),
     ]
 

@@ -7,15 +7,20 @@ from typing import Any
 import pandas as pd
 
 from reports.sections.fits import answered
-from reports.sections.scaling.projection import Overheads, projected_seconds
+from reports.sections.scaling.projection import Overheads, projected_seconds, slowed
 from suites.scaling import CEILING, COSTLY, FITS, PROBES, WAITING, WARM
+from suites.scaling.published import TABLE_3
 
 TITLES = {name: fit.title for name, fit in FITS.items()} | {COSTLY: "Objective of 20 ms"}
 
 
 def _after_start_up(seconds: float, details: dict[str, Any]) -> float:
-    """Workers start during the first batch of several points, so it is left out on every count."""
-    first = next((time for _, size, time in details.get("batches", ()) if size > 1), nan)
+    """Workers start during the first batch of several points, so it is left out on every count.
+
+    With parts, that is the first of any size.
+    """
+    batches, least = details.get("batches", ()), 1 if details.get("parts") else 2
+    first = next((time for _, size, time in batches if size >= least), nan)
     return seconds - first
 
 
@@ -69,14 +74,21 @@ class Timings:
         recorded = (details.get("batches", ()) for details in self.runs(problem, solver).details)
         return max((size for batches in recorded for _, size, _ in batches), default=nan)
 
-    def projected(self, problem: str, solver: str, workers: int) -> float:
-        """The speed-up on a running pool."""
-        runs, overheads = self.runs(problem, solver, 1), self.overheads
-        return _middle(
-            total / projected_seconds(details["batches"], total, workers, overheads)
-            for total, details in zip(runs.seconds, runs.details, strict=True)
-            if overheads and details.get("batches")
-        )
+    def projected(self, problem: str, solver: str, workers: int, extra: float = 0.0) -> float:
+        """The speed-up on a running pool, had each call taken `extra` seconds longer."""
+        runs, gains = self.runs(problem, solver, 1), []
+        for seconds, details in zip(runs.seconds, runs.details, strict=True):
+            if self.overheads and details.get("batches"):
+                batches, total = slowed(details["batches"], seconds, extra)
+                parts = details.get("parts", 0)
+                gains.append(
+                    total / projected_seconds(batches, total, workers, self.overheads, parts)
+                )
+        return _middle(gains)
+
+    def at_published_cost(self, problem: str, solver: str, workers: int) -> float:
+        """The projection for calls that take the paper's time on top of their own."""
+        return self.projected(problem, solver, workers, TABLE_3[problem].call_seconds)
 
     def same_iterates(self) -> pd.Series:
         """For each fit and solver that ran on several counts, whether its path was always one.
@@ -101,7 +113,11 @@ class Timings:
                 if fit["workers"] > 1 and self.overheads:
                     one = alone[fit["solver"]]
                     projected = projected_seconds(
-                        one["batches"], one["seconds"], fit["workers"], self.overheads
+                        one["batches"],
+                        one["seconds"],
+                        fit["workers"],
+                        self.overheads,
+                        one.get("parts", 0),
                     )
                     ratios = one["seconds"] / fit["seconds"], one["seconds"] / projected
                     records.append((fit["solver"], fit["workers"], *ratios))

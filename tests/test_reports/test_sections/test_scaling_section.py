@@ -11,7 +11,7 @@ from reports.sections.scaling import blocks, contenders, targets
 from reports.sections.scaling.projection import Overheads, batch_seconds, chunks, projected_seconds
 from reports.sections.scaling.timings import Timings
 from reports.study import Study
-from suites.scaling import CEILING, CLASSIC, FITS, PEER, ROBUST, WAITING, WARM
+from suites.scaling import CEILING, CLASSIC, FITS, PARTS, PEER, ROBUST, WAITING, WARM
 
 FREE = Overheads(0, 0, 0)
 
@@ -70,6 +70,8 @@ def test_each_target_is_computed_from_the_rows():
         ["95.2%", "met"],  # 6 / 3.5 / 1.8
         ["1.25", "missed"],
         ["5.0%", "met"],  # 4 / (8 / 2.1) - 1
+        ["–", "not measured"],
+        ["–", "not measured"],
         ["0.27 (66.0 s / 4.10 min)", "met"],
         ["0.32 (48.0 s / 2.50 min)", "met"],
         ["0", "met"],
@@ -130,13 +132,29 @@ def test_without_overheads_the_projection_is_amdahls_law_in_whole_points(size, w
     assert projected == pytest.approx(3 + 0.5 * ceil(size / workers))
 
 
-@given(st.integers(2, 900), st.integers(2, 1000), st.sampled_from([1e-5, 3e-4, 2e-3, 0.03, 2.0]))
+@given(st.integers(2, 900), st.integers(1, 1000), st.sampled_from([1e-5, 3e-4, 2e-3, 0.03, 2.0]))
 def test_the_replay_cuts_a_batch_as_the_pool_does(size, workers, each):
     left = size
     for length in chunks(size, each, workers):
         assert length == min(left, chunk_length(left, size, workers, Pace(each, 100)))
         left -= length
     assert left == 0
+
+
+@given(st.integers(1, 500), st.integers(2, 100), st.integers(1, 100))
+def test_parts_share_a_point_and_spare_workers_share_the_batch(size, workers, parts):
+    expected = size * ceil(parts / workers) if parts >= workers else ceil(size / (workers // parts))
+    assert batch_seconds(size, parts, workers, FREE, parts) == pytest.approx(expected)
+
+
+def test_the_targets_for_parts_are_computed_from_the_rows():
+    added = [fit("joint-analytic", PARTS, 1, 9, 9), fit("joint-analytic", PARTS, 2, 6, 6)]
+    added += [fit("classes-4", PARTS, 1, 5, 5)]
+    for one in added:
+        one["details"]["parts"] = 30
+    table = scores(pd.concat([rows(), pd.DataFrame(added)], ignore_index=True))
+    found = table[table.Figure.str.contains(PARTS)][["Measured", "Verdict"]]
+    assert found.to_numpy().tolist() == [["83.3%", "missed"], ["30.0", "met"]]
 
 
 def test_the_caller_dispatches_one_chunk_after_another():

@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from runners.solver import Allowance, Declined
 from runners.solvers import available, listed, machine
-from suites.case import Problem
+from suites.case import Parts, Problem
 from suites.scaling import CEILING, WAITING
 
 SOLVE = {solver.name: solver.solve for solver in machine.PROBES}
@@ -26,11 +28,13 @@ def test_the_ceiling_is_the_sum_of_the_rates_over_that_of_one(monkeypatch):
 
 def test_each_pool_repeats_the_batches_of_one_worker(monkeypatch):
     monkeypatch.setattr(machine, "WAITING_POOLS", (2,))
-    answer = SOLVE[WAITING](BOWL, Allowance(detailed=True))
+    halves = Parts([0, 1], lambda x, i: np.array([(x[i] - i - 1) ** 2 + 0.5]))
+    answer = SOLVE[WAITING](replace(BOWL, parts=halves), Allowance(detailed=True))
     fits = answer.details["fits"]
-    assert [fit["workers"] for fit in fits] == [1, 1, 2, 2]
+    assert [fit["workers"] for fit in fits] == [1, 1, 1, 2, 2, 2]
+    assert [fit["parts"] for fit in fits] == [0, 0, 2] * 2
     sizes = [[size for _, size, _ in fit["batches"]] for fit in fits]
-    assert sizes[:2] == sizes[2:]
+    assert sizes[:3] == sizes[3:]
     assert answer.x == pytest.approx([1, 2], abs=1e-6)
 
 
