@@ -21,6 +21,9 @@ INWARD = 1e-3
 """Of a parameter's scale: short enough that slope, not curvature, says if its bound holds it."""
 AGREEMENT = 5.0
 """Curvature beyond this factor of the expected may be that of a saddle, a kink or noise."""
+SAMPLE, COUPLING = 24, 0.4
+"""Random steps that may stand in for all the cross terms, and the norm of those, against the least
+curvature, below which they do. A saddle needs a norm of 1."""
 SETTLED = 3e-4
 """The gain in G that Newton's step may still promise, from measured curvature, at a minimum."""
 ITERATIONS = 12
@@ -84,15 +87,13 @@ class Corrector:
         if self.surface.gate.has_jac:
             ahead = self.surface.gradients(self.x[None])[0]
             slope = self.axes @ ahead
-        elif self.surface.holds(points := self.x + STEP * self.axes):
-            ahead = self.surface.rises(points) - self.rise
-            slope = ahead / STEP - STEP / 2
         else:
-            return None
+            ahead = self._changes(STEP * self.axes)
+            slope = ahead / STEP - STEP / 2
         return (slope, ahead) if np.isfinite(slope).all() else None
 
     def _measure(self, slope: Array, ahead: Array) -> Array | None:
-        """The slope, after whitening by the full Hessian, unless that is far from the expected."""
+        """The slope, whitened by the measured Hessian, unless that is far from the expected."""
         surface, steps, size = self.surface, STEP * self.axes, len(self.axes)
         if not size:
             return slope
@@ -102,21 +103,39 @@ class Corrector:
             changes = (surface.gradients(self.x + steps) - ahead) @ self.axes.T / STEP
             curvature = (changes + changes.T) / 2
         else:
-            rows, columns = np.triu_indices(size, 1)
-            points = self.x + np.vstack([-steps, steps[rows] + steps[columns]])
-            if not surface.holds(points):
-                return None
-            behind, both = np.split(surface.rises(points) - self.rise, [size])
-            curvature = np.diag(ahead + behind)
-            curvature[rows, columns] = curvature[columns, rows] = (
-                both - ahead[rows] - ahead[columns]
-            )
-            curvature, slope = curvature / STEP**2, (ahead - behind) / (2 * STEP)
+            behind = self._changes(-steps)
+            slope = (ahead - behind) / (2 * STEP)
+            curvature = (np.diag(ahead + behind) + self._cross(ahead, behind)) / STEP**2
         if not np.isfinite(curvature).all():
             return None
         least, most = np.linalg.eigvalsh(curvature)[[0, -1]]
         apt = least > 1 / AGREEMENT and most < AGREEMENT
         return self._rewhiten(curvature, slope) if apt else None
+
+    def _cross(self, ahead: Array, behind: Array) -> Array:
+        """The mixed second differences: zero, if they are many and a sample shows them small.
+
+        A step along every axis at once, with random signs s, bends by s'Cs more than the axes alone
+        explain, and the mean square of that is twice the sum of the squares of C.
+        """
+        size, steps = len(ahead), STEP * self.axes
+        cross, (rows, columns) = np.zeros((size, size)), np.triu_indices(size, 1)
+        if len(rows) > 3 * SAMPLE:
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (SAMPLE, size))
+            bends = 2 * (
+                self._changes(signs @ steps) - np.where(signs > 0, ahead, behind).sum(axis=1)
+            )
+            norm = math.sqrt(np.square(bends).mean() / 2)
+            if norm < COUPLING * (ahead + behind).min():
+                return cross
+        both = self._changes(steps[rows] + steps[columns])
+        cross[rows, columns] = cross[columns, rows] = both - ahead[rows] - ahead[columns]
+        return cross
+
+    def _changes(self, steps: Array) -> Array:
+        if not self.surface.holds(self.x + steps):
+            return np.full(len(steps), np.nan)
+        return self.surface.rises(self.x + steps) - self.rise
 
     def _rewhiten(self, curvature: Array, slope: Array) -> Array:
         values, vectors = np.linalg.eigh(curvature)

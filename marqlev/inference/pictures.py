@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from marqlev.inference.fitted import Fitted, warn
 from marqlev.inference.profiles import Curve, curves
 from marqlev.inference.recipe import MissingFunction
+from marqlev.inference.surface import NOTICEABLE
 from marqlev.objective.arrays import Array
 
 Panel = Callable[[Axes], None]
@@ -57,7 +58,7 @@ def picture(
     panels: list[Panel] = [partial(_objective, fit), partial(_approach, fit, path, shown)]
     if (residuals := getattr(fit, "residuals", None)) is not None:
         panels.append(partial(_residuals, fit, residuals))
-    notes = [fit.message]
+    notes = [fit.message if fit.success else f"Status {fit.status}. {fit.message}"]
     if fit.success:
         found, remark = _profiles(fit, shown, level, given)
         notes += [remark]
@@ -68,14 +69,14 @@ def picture(
         notes.append(
             f"{len(shown)} of {len(candidates)} parameters are drawn: name others to see them."
         )
-    return _assemble(panels, f"{fit.status}", " ".join(notes))
+    return _assemble(panels, " ".join(filter(None, notes)))
 
 
-def _assemble(panels: Sequence[Panel], status: str, note: str) -> Figure:
+def _assemble(panels: Sequence[Panel], note: str) -> Figure:
     columns = 2 if len(panels) in (2, 4) else COLUMNS
     rows, lines = (
         math.ceil(len(panels) / columns),
-        textwrap.wrap(f"[{status}] {note}", 48 * columns),
+        textwrap.wrap(note, 48 * columns),
     )
     size = WIDTH * columns, HEIGHT * rows + 0.17 * len(lines) + 0.3
     with plt.rc_context(STYLE), np.errstate(all="ignore"):
@@ -121,7 +122,13 @@ def _profiles(
         warn(RuntimeWarning(f"The profiles are not drawn. {error}"))
         known = [k for k in shown if fit.cov is not None and fit.cov[k, k] > 0]
         return dict.fromkeys(known), "The profiles need the fit's function."
-    return dict(zip(shown, found, strict=True)), ""
+    better = any((_statistic(fit, curve) < -2 * NOTICEABLE).any() for curve in found)
+    return dict(zip(shown, found, strict=True)), "But a profile finds a better one." * better
+
+
+def _statistic(fit: Fitted, curve: Curve) -> Array:
+    assert fit.recipe is not None
+    return 2 * fit.recipe.sign * (curve.fun - fit.fun) / fit._unit
 
 
 def _by_iteration(axes: Axes, count: int) -> None:
@@ -138,7 +145,7 @@ def _logarithmic(axes: Axes) -> None:
 
 def _nothing(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, ha="center", va="center", color=GREY, transform=axes.transAxes)
-    axes.set(xticks=[], yticks=[])
+    axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
 
 
 def _objective(fit: Fitted, axes: Axes) -> None:
@@ -154,16 +161,16 @@ def _objective(fit: Fitted, axes: Axes) -> None:
         axes.plot(steps, values, "o-", color=BLUE)
         axes.set_ylabel("Value")
     else:
-        _nothing(axes, f"No step was taken\nfrom {fit.fun:.7g}")
+        _nothing(axes, f"No step was taken.\nThe value is {fit.fun:.7g}.")
 
 
 def _approach(fit: Fitted, path: Array, shown: list[int], axes: Axes) -> None:
-    """Each parameter's offset from its end, as a share of its largest."""
-    axes.set(title="Path", ylabel="Offset from the end / largest offset")
+    """Each parameter's offset from its last iterate, as a share of its largest."""
+    axes.set(title="Path", ylabel="Offset from the last (scaled)")
     _by_iteration(axes, len(path) - 1)
     if len(path) == 1:
-        return _nothing(axes, "No step was taken")
-    offsets = path - fit.x
+        return _nothing(axes, "No step was taken.")
+    offsets = path - path[-1]
     shares = offsets / np.maximum(np.nanmax(np.abs(offsets), axis=0), np.finfo(float).tiny)
     named = shown[: len(COLOURS)]
     if others := [
@@ -174,10 +181,11 @@ def _approach(fit: Fitted, path: Array, shown: list[int], axes: Axes) -> None:
         axes.plot(shares[:, k], color=colour)[0] for k, colour in zip(named, COLOURS, strict=False)
     ]
     if lines:
-        labels = [textwrap.shorten(fit.names[k], 99)[:20] for k in named]
+        labels = [fit.names[k][:20] for k in named]
         legend = axes.legend(
             lines, ["x"] * len(lines), handlelength=1, labelspacing=0.2, ncols=1 + (len(lines) > 3)
         )
+        axes.set_xlim(right=(1.45 if len(lines) > 3 else 1.25) * (len(path) - 1))
         # A label that begins with an underscore would be left out.
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set_text(label)
@@ -191,11 +199,11 @@ def _residuals(fit: Fitted, residuals: Array, axes: Axes) -> None:
     finite = np.where(np.isfinite(residuals), residuals, np.nan)
     axes.axhline(0, color=GREY, linewidth=0.8)
     if len(residuals) <= MOST_MARKERS:
-        axes.plot(finite, "o", color=BLUE, alpha=1 if len(residuals) < 300 else 0.4, mew=0)
+        axes.plot(finite, "o", color=BLUE, mew=0, markersize=4.5 if len(residuals) < 200 else 2)
     else:
         starts = np.linspace(0, len(residuals), 400, endpoint=False).astype(int)
         ranges = np.fmin.reduceat(finite, starts), np.fmax.reduceat(finite, starts)
-        axes.fill_between(starts, *ranges, step="post", color=BLUE, alpha=0.6, linewidth=0)
+        axes.fill_between(starts, *ranges, step="post", color=BLUE, linewidth=0.8)
         axes.set_title("Residuals (range)")
     if len(bad := np.flatnonzero(np.isnan(finite))[:MOST_MARKERS]):
         axes.plot(bad, np.zeros(len(bad)), "x", color=ORANGE, markersize=6, label="not finite")
@@ -209,7 +217,7 @@ def _profile(fit: Fitted, index: int, level: float, curve: Curve | None, axes: A
     if curve is not None:
         assert fit.recipe is not None
         values = curve.x[:, index]
-        statistic = 2 * fit.recipe.sign * (curve.fun - fit.fun) / fit._unit
+        statistic = _statistic(fit, curve)
         axes.plot(values, statistic, "o-", color=BLUE, label="profile")
         if (failed := np.isnan(statistic)).any():
             axes.plot(
@@ -254,5 +262,7 @@ def _trace(fit: Fitted, path: Array, index: int, axes: Axes) -> None:
         axes.set_yscale(
             "symlog", linthresh=10 ** np.ceil(np.log10(max(sizes.min(), sizes.max() / 1e30)))
         )
+        axes.autoscale(axis="y")
+        axes.minorticks_off()
         axes.yaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
         axes.yaxis.set_major_formatter("{x:g}")

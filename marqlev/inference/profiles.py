@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from marqlev.inference.branch import Branch
+from marqlev.inference.crossing import Crossing
 from marqlev.inference.fitted import (
     BetterOptimumWarning,
     Fitted,
@@ -53,7 +54,7 @@ def _depth(fit: Fitted, level: float) -> float:
 
 
 def _end(surface: Surface, name: str, sign: int, depth: float) -> float:
-    end = Branch(surface, surface.names.index(name), sign).end(depth)
+    end = Crossing(Branch(surface, surface.names.index(name), sign), depth).find()
     if end.trouble:
         warn(
             ProfileWarning(
@@ -112,7 +113,7 @@ def _grid(surface: Surface, index: int, depth: float, points: int) -> Array:
     origin, sides = surface.x[index], []
     for sign in (-1, 1):
         branch = Branch(surface, index, sign)
-        end = branch.end(depth)
+        end = Crossing(branch, depth).find(past_better=True)
         last = end.reached
         if not math.isfinite(end.value):
             last = branch.value(OPEN_REACH * depth)
@@ -135,7 +136,7 @@ def _read(surface: Surface, index: int, values: Any) -> Array:
 
 def _better(surface: Surface, consequence: str) -> BetterOptimumWarning:
     """The optimum that the lowest point seen leads to."""
-    surface.refit(surface.lowest.x, np.zeros(len(surface.x), bool))
+    surface.polish()
     x, fun = surface.parameters.expand(surface.lowest.x), surface.objective(surface.lowest.rise)
     params = dict(zip(surface.fit.names, x.tolist(), strict=True))
     point = ", ".join(f"{name}={value:.8g}" for name, value in params.items())

@@ -137,6 +137,10 @@ class Surface:
         self._note(node)
         return node
 
+    def polish(self) -> Node:
+        """A fit of all the parameters, from the lowest point seen."""
+        return self.refit(self.lowest.x, np.zeros(len(self.x), bool))
+
     def _caught(self) -> Any:
         """A fit lets these through at its start, which here is only one more trial point."""
         caught = self.recipe.arguments.get("catch") or ()

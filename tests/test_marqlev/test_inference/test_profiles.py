@@ -194,6 +194,60 @@ def test_a_side_is_open_though_the_function_overflows_far_out():
     assert fit.confint(method="profile").tolist() == [[-np.inf, np.inf]]
 
 
+def test_rounding_far_along_an_open_side_is_no_better_optimum():
+    counts = np.array([0, 1, 1, 2, 2, 3, 3, 4, 6, 7, 2, 1])
+
+    def negative_binomial(p):
+        mean, size = p[0], np.exp(p[1])
+        ways = special.gammaln(counts + size) - special.gammaln(size)
+        return ways - size * np.log1p(mean / size) + counts * np.log(mean / (mean + size))
+
+    ends = marqlev.maximize(negative_binomial, [2, 1], terms=True).confint(method="profile")
+    assert np.isinf(ends).tolist() == [[False, False], [False, True]]
+    assert not np.isnan(ends).any()
+
+
+def test_a_flat_optimum_is_not_an_open_side():
+    fit = marqlev.minimize(lambda p: p[0] ** 4, [1.0])
+    np.testing.assert_allclose(fit.confint(method="profile"), [[-(RISE**0.25), RISE**0.25]], 1e-4)
+
+
+@pytest.mark.parametrize("bend", [0.3, 3, 30])
+def test_a_curved_valley_is_followed(bend):
+    def banana(p):
+        return (p[0] ** 2 + (p[1] - bend * p[0] ** 2) ** 2 + (p[2] - p[0] * p[1]) ** 2) / 2
+
+    ends = marqlev.minimize(banana, [0.1, 0.1, 0.1]).confint(method="profile", names=0)
+    np.testing.assert_allclose(ends, [[-Z, Z]], rtol=2e-4)
+
+
+@pytest.mark.parametrize("coupling", [0, 1])
+def test_many_parameters_need_few_calls_yet_hide_no_saddle(coupling):
+    calls = []
+
+    def fun(p):
+        calls.append(1)
+        return p @ p / 2 + coupling * p[0] * p[1] * p[2] + (p[1:3] ** 4).sum()
+
+    fit = marqlev.minimize(fun, np.zeros(30))
+    calls.clear()
+    end = optimize.brentq(lambda a: a**2 / 2 - coupling * (a - 1) ** 2 / 8 - RISE, 1, 4)
+    np.testing.assert_allclose(fit.confint(method="profile", names=0), [[-end, end]], rtol=1e-4)
+    assert coupling or len(calls) < 29 * 28 / 2
+
+
+def test_a_shallow_profile_ends_where_the_f_test_does():
+    t, y = np.array([1, 2, 3, 4, 5, 7.0]), np.array([8.3, 10.3, 19, 16, 15.6, 19.8])
+    fit = marqlev.least_squares(lambda p: p[0] * -np.expm1(-p[1] * t) - y, [20, 0.5])
+
+    def excess(top):
+        best = optimize.minimize_scalar(lambda b: ((top * np.expm1(-b * t) + y) ** 2).sum(), (0, 1))
+        return best.fun / fit.fun - 1 - stats.f.ppf(0.95, 1, 4) / 4
+
+    expected = [optimize.brentq(excess, fit.x[0], far) for far in (13, 60)]
+    np.testing.assert_allclose(fit.confint(method="profile")[0], expected, rtol=1e-4)
+
+
 def test_a_slow_rise_is_followed_to_its_end():
     fit = marqlev.minimize(lambda p: 0.1 * np.log1p(p[0] ** 2), [0.3])
     reach = np.sqrt(np.expm1(10 * RISE))
