@@ -140,17 +140,25 @@ def _cause(stored: str, now: str | None) -> str:
 
 
 def _changed_files(store: Store, part: Part) -> Iterator[Change]:
-    """Files that jobs read as they ran. One that all of a solver's jobs read is that solver's."""
+    """Files that jobs read as they ran.
+
+    One is a problem's if it was read before the solver began. Otherwise it may be either's, and is
+    a solver's if only that solver read it, on several problems.
+    """
     if not store.has_rows("suite = ? AND instr(details, '\"files\":')", part.suite.name):
         return
     readers: dict[str, set[tuple[str, str]]] = defaultdict(set)
+    posed: set[str] = set()
     for row in store.rows(part.suite.name):
-        for file, stored in json.loads(row[_DETAILS]).get("files", {}).items():
+        details = json.loads(row[_DETAILS])
+        posed.update(details.get("problem files", ()))
+        for file, stored in details.get("files", {}).items():
             if file_digest(file) != stored:
                 readers[file].add((row[_PROBLEM], row[_SOLVER]))
     for file, jobs in readers.items():
         problems, solvers = (sorted(set(names)) for names in zip(*jobs, strict=True))
-        if isinstance(part.suite, UserSuite) and (len(solvers) > 1 or len(problems) == 1):
+        by_problems = file in posed or len(solvers) > 1 or len(problems) == 1
+        if isinstance(part.suite, UserSuite) and by_problems:
             present = (name for name in problems if part.fingerprint(name))
             yield from (Change("problem", name, f"the file {file}") for name in present)
         else:

@@ -3,9 +3,10 @@
 import json
 import os
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -48,13 +49,11 @@ class Results:
     def runs(self) -> pd.DataFrame:
         """A row for each job, with the columns of `runs.csv`. `x` holds lists."""
         design = digest([to_json(design_of(self.setup["settings"])).encode()])[:6]
-        frame = pd.concat(
-            [study.rows[[*CSV_COLUMNS[:-1], "problem_digest"]] for study in self.studies],
-            ignore_index=True,
-        )
-        problems = frame.pop("problem_digest")
-        texts = {p: p and f"{Fingerprint.parse(p).definition}-{design}" for p in problems.unique()}
-        return frame.assign(nit=frame["nit"].astype("Int64"), fingerprint=problems.map(texts))
+        frames = [
+            study.rows[list(CSV_COLUMNS[:-1])].assign(fingerprint=_fingerprints(study.rows, design))
+            for study in self.studies
+        ]
+        return pd.concat(frames, ignore_index=True).astype({"nit": "Int64", "fingerprint": str})
 
     @cached_property
     def histories(self) -> pd.DataFrame:
@@ -137,6 +136,23 @@ class Results:
         )
         cautions = (f"<p><strong>{escape(caution)}</strong></p>" for caution in self.cautions())
         return "\n".join([*parts, *cautions])
+
+
+def _fingerprints(rows: pd.DataFrame, design: str) -> list[str]:
+    """Of each row's problem, with the files that it read as it ran, and then `design`."""
+    read = defaultdict(set)
+    for problem, details in zip(rows["problem"], rows["details"], strict=True):
+        for file in details.get("problem files", ()):
+            read[problem].add(details["files"][file])
+
+    @cache
+    def text(problem: str, stored: str) -> str:
+        definition = Fingerprint.parse(stored).definition
+        if problem in read:
+            definition = digest(part.encode() for part in (definition, *sorted(read[problem])))
+        return stored and f"{definition}-{design}"
+
+    return list(map(text, rows["problem"], rows["problem_digest"]))
 
 
 def design_of(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -52,6 +52,8 @@ class Solver:
     solve: Callable[[Problem, Allowance], Answer]
     constrained: bool = False
     """It takes general constraints. Any other is skipped on a problem that has them."""
+    release: Callable[[], str] | None = None
+    """Gives the version of a program outside Python that it runs, for its fingerprint."""
 
 
 def search_box(problem: Problem) -> tuple[Array, Array]:

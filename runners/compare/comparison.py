@@ -129,13 +129,17 @@ def compare(old: Source, new: Source, threshold: float = 1.1, strict: bool = Fal
         isinstance(threshold, Real) and 1 <= threshold < math.inf
     ):
         raise Refusal(f"threshold must be a ratio of 1 or more, such as 1.1, not {threshold!r}")
-    pairs, unpaired, notes = paired(side_of(old, "old"), side_of(new, "new"))
+    sides = side_of(old, "old"), side_of(new, "new")
+    pairs, unpaired, notes = paired(*sides)
+    before, after = (side.setup and side.setup["machine"] for side in sides)
     changed = pairs[pairs["outcome_old"] != pairs["outcome_new"]]
     changes = changed[KEY].assign(
         old=changed["outcome_old"], new=changed["outcome_new"], worse=rules.is_worse(changed)
     )
     costs = list(rules.costs_of(pairs))
-    regressions = list(rules.regressions(changes, costs, threshold))
+    regressions = list(
+        rules.regressions(changes, costs, threshold, bool(before) and before == after)
+    )
     lost = int((unpaired["why"] != "only in new").sum())
     if strict and lost:
         regressions.append(f"{numbers.plural(lost, 'job')} of the old run could not be compared")

@@ -73,7 +73,10 @@ def costs_of(pairs: pd.DataFrame) -> Iterator[Cost]:
         yield Cost(suite, solver, len(jobs), Ratio.of(*calls), Ratio.of(new, old), delay)
 
 
-def regressions(changed: pd.DataFrame, costs: list[Cost], threshold: float) -> Iterator[str]:
+def regressions(
+    changed: pd.DataFrame, costs: list[Cost], threshold: float, same_machine: bool
+) -> Iterator[str]:
+    """Times from two machines count only against those of another solver."""
     worse = changed[changed["worse"]]
     for (suite, solver), jobs in worse.groupby(["suite", "solver"], sort=False):
         yield f"{solver} on {suite} has a worse outcome in {numbers.plural(len(jobs), 'job')}"
@@ -82,6 +85,8 @@ def regressions(changed: pd.DataFrame, costs: list[Cost], threshold: float) -> I
         if cost.evaluations.mean > threshold:
             yield f"{subject} takes {cost.evaluations.mean:.2f} times the evaluations"
         others = [each.time.mean for each in costs if each.suite == cost.suite and each is not cost]
+        if not (others or same_machine):
+            continue
         drift = max(1.0, float(np.median(others or [1.0])))
         if cost.time.low > max(TIME_LIMIT, threshold) * drift and cost.delay > LEAST_DELAY:
             yield f"{subject} takes {cost.time.mean:.2f} times as long"

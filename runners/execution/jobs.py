@@ -22,7 +22,7 @@ from runners.scoring.outcomes import judge, rule_text
 from runners.scoring.path import Path
 from runners.solver import Allowance, Answer, BudgetSpent, Declined, Solver
 from runners.solvers import available
-from runners.store.provenance import files_read
+from runners.store.provenance import files_read, files_so_far
 from runners.store.rows import Key, Row, to_json
 from suites.case import Budget, Case, Plan, Problem, Suite, Truth
 
@@ -117,6 +117,8 @@ class _Attempt:
         self.job = job
         self.columns: dict[str, Any] = {}
         self.details: dict[str, Any] = {}
+        self.problem_files: list[str] = []
+        """Those read before the solver began."""
         self.ending = threading.Lock()
         """Taken for good by whichever thread ends the job."""
 
@@ -131,7 +133,8 @@ class _Attempt:
                     raise  # A full disk says nothing of the solver, and the job must run again.
                 self.columns.update(outcome="error", reason=_text(described(error)))
         if files := files_read():
-            self.columns["details"] = to_json(self.details | {"files": files})
+            own = [name for name in self.problem_files if name in files]
+            self.columns["details"] = to_json(self.details | {"files": files, "problem files": own})
         return self.job.row(**self.columns)
 
     def run(self, solver: Solver) -> None:
@@ -204,6 +207,7 @@ class _Attempt:
         budget = calls_allowed(self.job.budget if case.budget is None else case.budget, x0.size)
         self.path = Path(problem, truth)
         fun0 = self.path.value_at(x0)
+        self.problem_files = files_so_far()
         self.columns.update(
             parameters=x0.size,
             x0=to_json(x0),

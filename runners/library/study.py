@@ -28,6 +28,11 @@ from suites.case import Settings, Suite
 
 Folder = str | os.PathLike[str]
 
+_FIXED = (
+    ". A built-in solver's name fixes its settings. Sweep the function itself, such as "
+    "marqlev.minimize or scipy.optimize.minimize."
+)
+
 
 def run(
     problems: Problems,
@@ -169,7 +174,8 @@ def sweep(solver: OneSolver, /, **grid: Iterable[Any]) -> dict[str, OneSolver]:
     try:
         inspect.signature(function).bind_partial(**grid)
     except TypeError as error:
-        raise Refusal(f"sweep: the solver {name} {error}") from None
+        advice = _FIXED if isinstance(found, Solver) else ""
+        raise Refusal(f"sweep: the solver {name} {error}{advice}") from None
     except ValueError:  # Compiled code may have no signature.
         pass
     entries: dict[str, OneSolver] = {}

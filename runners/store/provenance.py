@@ -78,13 +78,21 @@ def watch_files() -> None:
     _watching = True
 
 
+def files_so_far() -> list[str]:
+    """The user's data files that have been read, and not written, while watched."""
+    opened = list(_opened.items())
+    return sorted(
+        os.path.relpath(name) for name, only_read in opened if only_read and _is_data(name)
+    )
+
+
 def files_read() -> dict[str, str]:
-    """The digests of the user's data files that were read, and not written, while watched."""
+    """The digests of those files. It ends the watch."""
     global _watching
     _watching = False
-    names = sorted(name for name, only_read in _opened.items() if only_read and _is_data(name))
+    names = files_so_far()
     _opened.clear()
-    return {os.path.relpath(name): file_digest(name) for name in names}
+    return {name: file_digest(name) for name in names}
 
 
 @cache

@@ -21,6 +21,7 @@ import cloudpickle
 import numpy as np
 
 from runners.errors import ROOT, is_users
+from runners.solver import Solver
 from runners.store import sources
 from runners.store.provenance import digest, file_digest
 from runners.user import syntax
@@ -129,6 +130,8 @@ class Walk:
             return self._function(value)
         if isinstance(value, type) and not _is_installed(value.__module__):
             return "class", value.__name__, value.__bases__, _members(value)
+        if isinstance(value, Solver):
+            return value.solve, value.constrained, value.release and value.release()
         return self._other(value)
 
     def _module(self, module: ModuleType) -> Iterable[Any]:

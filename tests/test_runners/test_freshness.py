@@ -1,13 +1,17 @@
 """The working loop: what is kept, what is refused, and what runs again."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import suites
 from runners import agenda, run
+from runners.solvers import available
+from runners.solvers.restarts import restarted
 from runners.store import sources
+from runners.user.fingerprint import Walk
 
 MINE = """
 import numpy as np
@@ -127,3 +131,18 @@ def test_another_numpy_or_an_earlier_release_is_refused_whole(rerun, monkeypatch
     Path("old").mkdir()
     shutil.copy(Path(__file__).parent / "test_store/format-1.sqlite", "old/results.sqlite")
     assert rerun(f"{RUN} --out old")[0] == 2
+
+
+def test_a_problem_whose_file_has_changed_is_not_paired(rerun, marqlev):
+    edit("late.txt", "4", "55")
+    rerun(f"{RUN} --out later")
+    code, printed = marqlev("compare results later --strict")
+    assert code == 1
+    assert printed.startswith("Not compared, the problem has changed: 2 jobs (it's late;")
+
+
+def test_a_solver_is_judged_by_the_release_of_the_program_that_it_runs():
+    releases = iter(["4.2", "4.2", "4.3"])
+    solver = restarted(replace(available()["bfgs"], release=releases.__next__))
+    first, second, upgraded = (Walk().fingerprint(solver) for _ in range(3))
+    assert first == second != upgraded

@@ -7,7 +7,7 @@ from functools import partial
 
 from runners.solver import Allowance, Answer, Declined, Solver
 from runners.solvers.limits import bounded, up_to_budget
-from runners.solvers.r.session import RSCRIPT, running_r
+from runners.solvers.r.session import RSCRIPT, release, running_r
 from runners.solvers.restarts import restarted
 from suites.case import Problem
 
@@ -30,7 +30,12 @@ def _solve(method: str, problem: Problem, allowance: Allowance) -> Answer:
 
 
 _PLAIN = {
-    name: Solver(name, f"R's own {what}. It is ranked by calls only.", partial(_solve, method))
+    name: Solver(
+        name,
+        f"R's own {what}. It is ranked by calls only.",
+        partial(_solve, method),
+        release=release,
+    )
     for name, method, what in [
         ("r-nlminb", "nlminb", "nlminb, the quasi-Newton trust region of the PORT library"),
         ("r-bfgs", "BFGS", "optim with BFGS"),

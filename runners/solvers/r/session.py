@@ -10,6 +10,7 @@ import os
 import subprocess
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 from weakref import WeakSet
@@ -135,6 +136,13 @@ def _check_size(what: int, result: Array, x: Array) -> None:
     if result.size != expected:
         name = "objective" if what == VALUE else "gradient"
         raise ValueError(f"the {name} returned {result.size} values, not {expected}")
+
+
+@cache
+def release() -> str:
+    """Of R, and of minpack.lm if it is there."""
+    script = 'cat(R.version.string, try(getNamespaceVersion("minpack.lm"), silent = TRUE))'
+    return subprocess.run([*RSCRIPT, "-e", script], capture_output=True, text=True).stdout
 
 
 _started: WeakSet[Session] = WeakSet()

@@ -216,3 +216,12 @@ def test_what_only_the_first_releases_scorer_got_wrong_is_no_regression(marqlev)
     old.to_csv("old.csv")
     comparison = bench.compare("old.csv", results, strict=True)
     assert (comparison.pairs, len(comparison.changes), comparison.regressed) == (2, 0, False)
+
+
+def test_a_slower_machine_does_not_fail_a_gate_on_a_committed_baseline(marqlev, run):
+    run("old")
+    edit("old", "seconds = 1")
+    bench.load("old").runs.to_csv("old.csv")
+    shutil.copytree("old", "new")
+    edit("new", "seconds = 5")
+    assert (marqlev("compare old new")[0], marqlev("compare old.csv new")[0]) == (1, 0)

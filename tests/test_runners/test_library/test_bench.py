@@ -78,6 +78,7 @@ def test_the_history_is_that_of_the_calls():
         (lambda: bench.run(BOWL | {"constraints": {"type": "le", "fun": sum}}), '"eq" or "ineq"'),
         (lambda: bench.sweep(stay, speed=[1]), "unexpected keyword argument 'speed'"),
         (lambda: bench.sweep(stay, claim=[]), "has no values"),
+        (lambda: bench.sweep("bfgs", gtol=[1]), "Sweep the function itself"),
         (lambda: bench.load("nowhere"), "no results.sqlite"),
     ],
 )
