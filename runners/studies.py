@@ -1,7 +1,6 @@
 """From rows to the `Study` that a report reads."""
 
 import json
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from itertools import islice
@@ -43,18 +42,18 @@ _TEXTS = (
 
 def tabulate(rows: Iterable[Sequence[Any]]) -> pd.DataFrame:
     """The rows as `Study.rows` describes them, in the order given, with every outcome settled."""
-    pieces, rows = defaultdict(list), iter(rows)
-    while True:
-        batch = list(islice(rows, BATCH))
-        for place, name in enumerate(Row._fields):
-            pieces[name].append(_column(name, [row[place] for row in batch]))
-        if len(batch) < BATCH:
-            break
-    del pieces["position"]
-    frame = pd.DataFrame()
-    for name in list(pieces):
-        column = np.concatenate(pieces.pop(name))
-        frame[name] = pd.Series(column, dtype=column.dtype, copy=False)
+    columns = {name: _column(name, []) for name in Row._fields if name != "position"}
+    rows = iter(rows)
+    while batch := list(islice(rows, BATCH)):
+        for name, values in zip(Row._fields, zip(*batch, strict=True), strict=True):
+            if (column := columns.get(name)) is not None:
+                column.resize(len(column) + len(batch), refcheck=False)  # In place, not a copy.
+                column[-len(batch) :] = _column(name, values)
+    frame = pd.DataFrame(
+        {name: pd.Series(each, dtype=each.dtype, copy=False) for name, each in columns.items()},
+        copy=False,
+    )
+    columns.clear()
     settle(frame)
     del frame["pending"], frame["optimum"]
     for name in _TEXTS:
@@ -62,7 +61,7 @@ def tabulate(rows: Iterable[Sequence[Any]]) -> pd.DataFrame:
     return frame
 
 
-def _column(name: str, values: list[Any]) -> np.ndarray:
+def _column(name: str, values: Sequence[Any]) -> np.ndarray:
     """Equal entries share one object, which is what lets a million rows fit in memory."""
     if name in _NUMBERS:
         return np.array(values, dtype=_NUMBERS[name])

@@ -3,19 +3,17 @@
 Every call takes the next number, is refused if that is beyond the budget, and leaves its point
 and value for the job's `Path`. At home the numbers come from a counter and the calls go in a
 list. Once a counted function is pickled or forked into another process, all processes use a
-ledger of two files instead. Appending to a file is atomic, so no process waits for another, and
-one that is killed loses nothing.
+`Ledger` instead.
 """
 
 import itertools
 import math
 import os
 import shutil
-import struct
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, NoReturn
@@ -23,59 +21,17 @@ from weakref import WeakSet
 
 import numpy as np
 
+from runners.execution.ledger import WHOLE, Ledger
 from runners.scoring.path import UNVALUED, Call, Path
 from runners.solver import BudgetSpent
 from suites.case import Array, Parts, Problem
 
 BATCH = 1024
 """Calls that wait in the list before the path takes them."""
-WHOLE = -1
-"""In place of a piece's index, for a call of the whole objective."""
-_HEAD = struct.Struct("qqddq")
-"""Before each point in the ledger: the call, the piece, both values, and the point's bytes."""
 
 
 class _SpentAbroad(BudgetSpent, Exception):
     """A pool's worker hands only an `Exception` back to its caller. Any other ends the worker."""
-
-
-class _Ledger:
-    """`calls` has a byte for each call, 1 for a derivative. `points` has a record of each value."""
-
-    def __init__(self, folder: str) -> None:
-        self.folder, self._lock = folder, threading.Lock()
-        over = not os.path.isdir(folder)  # The job has ended, or this is another machine.
-        self._calls, self._points = (
-            open(os.devnull if over else os.path.join(folder, name), "ab", buffering=0)  # noqa: SIM115
-            for name in ("calls", "points")
-        )
-
-    def __del__(self) -> None:
-        self._calls.close()
-        self._points.close()
-
-    def take(self, kinds: bytes) -> int:
-        """The number of the last of these calls, among those of all processes."""
-        with self._lock:
-            self._calls.write(kinds)
-            return self._calls.tell()
-
-    def count(self) -> int:
-        return os.fstat(self._calls.fileno()).st_size
-
-    def write(self, call: Call, piece: int = WHOLE) -> None:
-        number, value, seen, point = call
-        self._points.write(_HEAD.pack(number, piece, value, seen, len(point)) + point)
-
-    def derivatives(self) -> list[int]:
-        kinds = np.fromfile(os.path.join(self.folder, "calls"), dtype=np.uint8)
-        return list(np.flatnonzero(kinds) + 1)
-
-    def records(self) -> Iterator[tuple[Call, int]]:
-        with open(os.path.join(self.folder, "points"), "rb") as file:
-            while len(head := file.read(_HEAD.size)) == _HEAD.size:
-                number, piece, value, seen, size = _HEAD.unpack(head)
-                yield (number, value, seen, file.read(size)), piece
 
 
 class Tally:
@@ -95,7 +51,7 @@ class Tally:
         self._pieces = 0
         self._held = False
         self._lock = threading.Lock()
-        self._ledger: _Ledger | None = None
+        self._ledger: Ledger | None = None
         if folder is not None:
             self._join(folder)
         _open.add(self)
@@ -194,7 +150,7 @@ class Tally:
     def share(self) -> str:
         """The folder of the ledger, which is opened with the calls so far if there is none yet."""
         if self._ledger is None:
-            ledger = _Ledger(tempfile.mkdtemp(prefix="marqlev-calls-"))
+            ledger = Ledger(tempfile.mkdtemp(prefix="marqlev-calls-"))
             kinds = np.zeros(self.number() - 1, dtype=np.uint8)
             kinds[np.array(self.derivatives, dtype=int) - 1] = 1
             ledger.take(kinds.tobytes())
@@ -208,7 +164,7 @@ class Tally:
         self._join(self.share())
 
     def _join(self, folder: str) -> None:
-        self._ledger = _Ledger(folder)
+        self._ledger = Ledger(folder)
         self.number = partial(self._ledger.take, b"\0")
 
     def __reduce__(self) -> tuple[Any, ...]:

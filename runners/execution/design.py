@@ -32,7 +32,7 @@ from suites.case import (
 )
 
 MOST_JOBS = 2_000_000
-"""In one run. The report holds every row in memory, which takes about 1 GB for each million."""
+"""In one run. The report holds every row in memory, which takes up to 1 GB for each million."""
 MOST_CALLS = 10**15
 """A budget beyond any machine, and within the integers that the store and a float can hold."""
 SPREAD = 0.5

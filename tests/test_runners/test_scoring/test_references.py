@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 
+from marqlev import bench
 from reports.study import Study
 from runners.execution.jobs import Job, run_job
 from runners.solver import Answer, Solver
 from runners.studies import tabulate
-from suites import constrained
-from suites.case import Case, Problem, Truth
+from suites import constrained, joint
+from suites.case import Case, Problem, Truth, stream
+from suites.joint import twin
 
 
 def study(problem, truth, *answers, constrained=True):
@@ -147,3 +149,22 @@ def test_a_higher_minimum_that_a_constraint_makes_is_local():
 def test_a_solver_that_takes_no_constraints_is_skipped():
     posed = constrained.pose(next(iter(constrained.BY_NAME)))
     assert outcomes(study(*posed, posed[0].x0, constrained=False)) == "skipped"
+
+
+def test_a_fit_that_has_not_converged_is_no_reference_for_a_small_trial():
+    trial = twin.simulate(stream(0, "joint"), subjects=22)
+    problem, truth = joint.build(joint.Recipe(trial, trial.digest, "value"), 1.0, True, joint.QUICK)
+    assert truth.minimum is None
+    assert outcomes(study(problem, truth, (problem.x0, False))) == "failed"
+
+
+def test_the_imaginary_part_of_a_users_residuals_counts():
+    def residuals(x):
+        return np.array([x[0] - 1 + 2j * (x[0] - 2)])
+
+    def real_root(fun, x0):
+        return {"x": [1.0], "success": True}
+
+    problem = {"name": "p", "x0": [0.0], "residuals": residuals}
+    runs = bench.run([problem], [real_root], workers=1).runs
+    assert list(runs.loc[0, ["outcome", "fun", "minimum"]]) == ["false", 4, pytest.approx(0.8)]
