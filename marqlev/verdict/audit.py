@@ -23,7 +23,7 @@ def wrong_derivatives(scaling: Scaling, points: Sequence[Point]) -> tuple[Ending
     gate = scaling.gate
     wrong_jac, wrong_hess = np.zeros((2, len(gate.start)), dtype=bool)
     for point in points if gate.has_jac or gate.has_hess else ():
-        referee = Scaling(gate, scaling.typical)
+        referee = Scaling(gate, point.x if (point.x == gate.start).all() else scaling.typical)
         referee.estimate_noise(point)
         differences = referee.coordinatewise(point)
         lengths = differences.axes.diagonal()

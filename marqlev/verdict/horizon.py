@@ -24,6 +24,8 @@ from marqlev.verdict.runaway import LOOK_EVERY, unconfined
 
 APART = 1.5
 """The growth from each of the three iterates to the next: closer ones magnify their errors."""
+STILL_GROWING = 1.01
+"""The growth since the last look, below which a parameter has settled."""
 KEPT = 0.25
 """The share of its promise that a crossing must keep. A lesser gain is no sign of a valley."""
 INWARDS = 2.0
@@ -66,8 +68,8 @@ def cross_horizon(
         return None
     last, before, _ = valley.points
     promise = last.value - valley.value(-1.0)
-    # A straight F(t) would promise twice its slope.
-    if not promise > (before.value - last.value) / (valley.times[1] - 1) > 0:
+    # A straight F(t) would promise twice its slope. One that promises all of F is no valley's.
+    if not abs(last.value) > promise > (before.value - last.value) / (valley.times[1] - 1) > 0:
         return None
     t, ceiling, count = -1.0, last.value - KEPT * promise, len(iterates.points)
     found = _tried(gate, valley.position(t))
@@ -97,7 +99,7 @@ def _settled(gate: Gate, start: Point, descend: Callable[[Iterates], object]) ->
 def _valley(scaling: Scaling, points: list[Point]) -> Valley | None:
     """By the parameter that has grown most lately, of those still growing beyond their sizes."""
     x = points[-1].x
-    surpassed = np.maximum(np.abs(points[-LOOK_EVERY].x), 2 * scaling.typical)
+    surpassed = np.maximum(STILL_GROWING * np.abs(points[-LOOK_EVERY].x), 2 * scaling.typical)
     growing = unconfined(scaling.gate, x) & (np.abs(x) > surpassed)
     if not growing.any():
         return None

@@ -16,8 +16,8 @@ AT_FLAT_ZERO = 1e-10
 """The same where the curvature vanishes too, and each step gains only a fixed share."""
 CLOSE_TO_EXACT, EXACT = 1e-4, 1e-8
 """Relative steps while F vanishes: H is all but final; one more step gives x every digit."""
-MOST_OF_F = 0.8
-"""A promise above this share of F is that of a square: a cube gives 3/4, and a quartic 2/3."""
+MOST_OF_F = 0.5
+"""A promise above this share of F says that F will vanish: a square gives all, a quartic 2/3."""
 CONTRACTION = 1e-6
 """The fall in the promised decrease which shows that steps from a certified model converge."""
 
