@@ -11,6 +11,7 @@ from reports.marks import cite, cite_text, table_ref
 from reports.numbers import DASH, WIDEST_INTERVAL, count, listed, percent
 from reports.overview import TONES
 from reports.study import Study
+from suites import NAMES
 
 MEANINGS = {
     "solved": "At or below the reference minimum, within the tolerance: unless the suite or the "
@@ -105,7 +106,7 @@ def _suites(studies: Sequence[Study]) -> Table:
     lines = [
         [
             *(study.suite, study.title, count(study.rows["problem"].nunique())),
-            *(count(len(study.rows)), _cited(bibliography.of_suite(study.suite))),
+            *(count(len(study.rows)), _origin(study.suite)),
         ]
         for study in studies
     ]
@@ -122,6 +123,12 @@ def _solvers(studies: Sequence[Study]) -> Table:
     ]
     columns = ["Solver", "What it is", "Sources"]
     return table("solvers", "What each solver really is.", columns, lines, appendix=True)
+
+
+def _origin(suite: str) -> str:
+    if keys := bibliography.of_suite(suite):
+        return _cited(keys)
+    return "Written for marqlev, whose code cites each model" if suite in NAMES else "The user"
 
 
 def _cited(keys: Sequence[str]) -> str:

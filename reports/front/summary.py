@@ -42,11 +42,15 @@ def leaders(contests: Sequence[Contest], appendix: bool = False) -> Table:
         *under("Strongest rival", "Solver", "Right", "False"),
         *under("", "Calls / the rival's"),
     ]
-    note = (
-        "Each row counts the cases that both solvers ran. The subject is the solver that the "
-        "report is about if it ran; else the best of marqlev's methods, in a report about marqlev; "
-        "else the best of all. Its strongest rival is chosen by right answers, then false claims, "
-        "then calls. A star marks a lead that is more than chance."
+    note = "Each row counts the cases that both solvers ran. "
+    if (focus := contests[0].study.focus) is None:
+        note += "The subject is the solver that ranks first. "
+    elif any(contest.name != focus for contest in contests):
+        kin = "of its other methods, or else " if focus == "marqlev" else ""
+        note += f"Where {focus} did not run, the subject is the best {kin}of all. "
+    note += (
+        "The strongest rival is chosen by right answers, then false claims, then calls. A star "
+        "marks a lead that is more than chance."
     )
     caption = "Each suite's subject, beside its strongest rival."
     return table("leaders", caption, columns, lines, note, appendix)

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import shutil
 import subprocess
 from dataclasses import replace
@@ -33,7 +34,7 @@ HOSTILE = [
 RUN = {"settings": {"seed": 7, "quick": False}, "machine": {"cores": 2}, "commit": None}
 
 
-def study_of(problems, solvers, **fields):
+def study_of(problems, solvers, old=False, **fields):
     outcomes = ["solved", "false", "solved", "error", "near", "skipped", "failed"]
     rows = pd.MultiIndex.from_product([problems, solvers], names=["problem", "solver"])
     rows = rows.to_frame(index=False).assign(
@@ -44,7 +45,7 @@ def study_of(problems, solvers, **fields):
     rows = rows.assign(fun=1.0, minimum=1.0, nfev=rows.index + 10, seconds=0.01)
     rows = rows.assign(status="done", reason=rows["problem"])
     rows = rows.assign(fun0=9.0, target=1.0 + 1e-6, budget=1e4)
-    rows["history"] = [History.of([1, 5], [0, 0], [9.0, 1.0])] * len(rows)
+    rows["history"] = [None if old else History.of([1, 5], [0, 0], [9.0, 1.0])] * len(rows)
     return Study("custom", "Your problems", rows, solvers={s: s for s in solvers}, **fields)
 
 
@@ -52,7 +53,9 @@ def study_of(problems, solvers, **fields):
 def hostile(tmp_path_factory):
     study = study_of(HOSTILE, ["marqlev", *HOSTILE[:-1]], facts={"unreferenced": HOSTILE[:1]})
     skipped = Study("nist", "NIST", study.rows[:0], skipped="there is no data", quick=True)
-    return output.write([study, skipped], RUN, tmp_path_factory.mktemp("report"))
+    study = replace(study, own=(HOSTILE[1],), title=HOSTILE[1] + HOSTILE[4])
+    folder, pdf = tmp_path_factory.mktemp("report"), bool(shutil.which("pdflatex"))
+    return output.write([study, skipped], RUN, folder, pdf=pdf)
 
 
 def test_every_table_and_figure_comes_in_every_format(hostile):
@@ -61,7 +64,10 @@ def test_every_table_and_figure_comes_in_every_format(hostile):
         stems = {file.stem for file in files}
         assert {file.name for file in files} == {a + b for a in stems for b in suffixes}
     assert (hostile.parent / "figures/custom-profiles.pdf").read_bytes().startswith(b"%PDF")
-    assert (hostile.parent / "tables/custom-problems.csv").exists()
+    released = """about-outcomes about-run about-solvers summary-leaders summary-standings-custom
+        custom-claims custom-no-answer custom-problems custom-runs"""
+    assert set(released.split()) <= {file.stem for file in hostile.parent.glob("tables/*")}
+    assert (hostile.parent / "figures/outcomes.png").exists()
 
 
 def test_the_page_gives_its_cautions(hostile):
@@ -132,6 +138,29 @@ def test_latex_compiles_and_fits_the_page(hostile, tmp_path):
     assert body.count("$-$1.234e$-$5") >= large.size
 
 
+def test_the_pdf_has_every_name_and_reference_inside_its_margins(hostile):
+    if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
+        pytest.skip("there is no pdflatex or no pdftotext on PATH")
+    pdf = hostile.with_suffix(".pdf")
+    text = " ".join(subprocess.check_output(["pdftotext", pdf, "-"], text=True).split())
+    for words in r"\input{x}", "[U+4E2D][U+6587]", "(Holm, 1979)", "Survey Sampling", "Table C.1":
+        assert words in text
+    assert "??" not in text
+    boxes = subprocess.check_output(["pdftotext", "-bbox", pdf, "-"], text=True)
+    assert max(map(float, re.findall(r'xMax="([\d.]+)"', boxes))) < 552  # Of 595 points.
+    assert max(map(float, re.findall(r'yMax="([\d.]+)"', boxes))) < 820  # Of 842.
+
+
+def test_without_tex_all_else_is_written_and_no_stale_pdf_stays(hostile, tmp_path, monkeypatch):
+    folder = shutil.copytree(hostile.parent, tmp_path / "out")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(output.NoPdf, match="pdflatex was not found"):
+        output.write([], RUN, folder, pdf=True)
+    assert not (folder / "report.pdf").exists()
+    for name in "report.html", "report.tex":
+        assert "No solver has run" in (folder / name).read_text()
+
+
 def test_latex_sets_text_as_it_reads():
     assert latex.escape("Moré: 5% of a_b ≤ --λ 中") == (
         r"Mor\'{e}: 5\% of a\_b $\leq$ -{}-$\lambda$ {[}U+4E2D{]}"
@@ -176,7 +205,7 @@ def test_stale_files_go_and_the_users_stay(hostile, tmp_path):
 
 
 @pytest.mark.parametrize("outcome", ["error", "timeout", "skipped", "failed"])
-def test_a_run_without_one_success_still_has_a_report(outcome, tmp_path):
+def test_a_run_without_one_success_still_has_a_report(outcome, tmp_path, undrawn):
     study = study_of(["a", "b"], ["bfgs"])
     rows = study.rows.assign(outcome=outcome, success=False, fun=np.nan, seconds=np.nan, nfev=0)
     page = output.write([replace(study, rows=rows)], {"unfinished jobs": 3}, tmp_path).read_text()
@@ -188,20 +217,20 @@ def test_a_run_without_one_success_still_has_a_report(outcome, tmp_path):
 def undrawable(contest):
     figure, axes = canvas()
     axes.set_title(r"$\nonsense$")
-    return [Figure("broken", "", figure)]
+    return [Figure("profiles", "", figure)]
 
 
-@pytest.mark.parametrize("broken", [lambda contest: float("x"), undrawable])
+@pytest.mark.parametrize("broken", [lambda *_, **__: float("x"), undrawable])
 def test_a_broken_section_costs_only_itself(broken, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(overview, "profiles", broken)
-    page = output.write([study_of(list("abcd"), ["bfgs"])], RUN, tmp_path).read_text()
+    page = output.write([study_of(list("abcd"), ["bfgs"], old=True)], RUN, tmp_path).read_text()
     assert "could not be made (ValueError" in page
     assert "ValueError" in caplog.text
     assert (tmp_path / "tables/custom-costs.csv").exists()
     assert (tmp_path / "tables/custom-no-answer.csv").exists()
 
 
-def test_a_huge_run_gives_a_page_of_modest_size(tmp_path):
+def test_a_huge_run_gives_a_page_of_modest_size(tmp_path, undrawn):
     study = study_of([f"p{index}" for index in range(50_000)], ["marqlev", "bfgs"])
     page = output.write([study], RUN, tmp_path)
     assert page.stat().st_size < 2e6
