@@ -10,6 +10,8 @@ YES = frozenset({"true", "t", "yes", "y", "dead", "died", "vrai", "wahr", "verda
 NO = frozenset({"false", "f", "no", "n", "alive", "censored", "faux", "falsch", "falso"})
 
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+PLAIN = {ord("−"): ord("-")} | {0xFEE0 + code: code for code in range(ord("!"), ord("~") + 1)}
+"""The minus sign, and the full-width letters and digits of East Asian keyboards, as ASCII."""
 GROUPING = {".": ", '’", ",": ". '’"}
 """For each decimal mark, the characters that may separate thousands."""
 NUMBER = {
@@ -23,9 +25,9 @@ NUMBER = {
 
 
 def clean(cell: str) -> str:
-    """Without stray or invisible spaces, and with one spelling of each accent and of minus."""
+    """Without stray or invisible spaces, and with one spelling of each character."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell).translate(INVISIBLE).replace("−", "-")
+        cell = unicodedata.normalize("NFC", cell).translate(INVISIBLE).translate(PLAIN)
     return " ".join(cell.split())
 
 

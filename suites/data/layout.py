@@ -113,7 +113,9 @@ def _row_name_columns(path: Path, header: Row, rows: list[Row]) -> int:
         beyond = cells[len(header.cells) + shift :]
         if len(cells) != width or len(cells) < named or any(beyond):
             expected = len(header.cells) if len(cells) == width else width
-            problem = f"the row has {len(cells)} cells where {expected} belong."
+            problem = (
+                f"the row has {len(cells)} cell{'s' * (len(cells) != 1)} where {expected} belong."
+            )
             if len(cells) > expected:
                 problem += " A cell that holds the delimiter, like a decimal comma, needs quotes."
             raise complaint(path, problem, line, str(min(len(cells), expected) + 1))

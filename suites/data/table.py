@@ -14,6 +14,10 @@ from suites.data.text import UNREADABLE, complaint, quoted, read_lines
 
 LARGEST = 1e100
 """Sums of squares of larger numbers could overflow."""
+SUMMARIES = frozenset(
+    {"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"}
+)
+"""What a spreadsheet's last row is called. Read as a subject, it would spoil the fit in silence."""
 MARKS = {".": "point", ",": "comma"}
 
 
@@ -99,7 +103,10 @@ class Table:
 
     def subjects(self, name: str) -> NDArray[np.intp]:
         """Like `groups`, but `07` and `7` may well be two people, so they are not merged."""
-        codes, _ = self.groups(name)
+        codes, labels = self.groups(name)
+        for label in labels:
+            if label.casefold().rstrip(":") in SUMMARIES:
+                raise self._about(name, label, "marks a summary, not a subject. Remove the row.")
         spellings = np.unique(np.array(self.columns[name], dtype=object), return_inverse=True)[1]
         self.per_subject(spellings, codes, name, "Spell one subject alike, and two differently.")
         return codes
@@ -142,7 +149,10 @@ def read_table(path: Path, names: Sequence[str], marker: str) -> Table:
     for line, cells in kept:
         for name, cell in zip(names, cells, strict=True):
             if is_missing(cell):
-                raise complaint(path, f"the value is missing. Only {marker} may be.", line, name)
+                problem = f"the value is missing. Only {marker} may be."
+                if line in (rows[0].line, rows[-1].line):
+                    problem += " If this is a row of units or totals, remove it."
+                raise complaint(path, problem, line, name)
             if UNREADABLE in cell:
                 raise complaint(
                     path, "the encoding is unknown. Save the file as UTF-8.", line, name

@@ -63,8 +63,9 @@ def read_lines(path: Path) -> list[str]:
     # Old Windows programs end a file with Ctrl-Z.
     lines = LINE_END.split(decode(path, content).lstrip("\ufeff").rstrip("\x1a"))
     for number, line in enumerate(lines, 1):
-        if CONTROL.search(line):
-            raise complaint(path, "this is not text. Save the file as UTF-8.", number)
+        if found := CONTROL.search(line):
+            problem = f"this is not text: {found[0]!r} is a control code. Save it as plain UTF-8."
+            raise complaint(path, problem, number)
     if not any(line.strip() for line in lines):
         raise complaint(path, "the file is empty.")
     return lines

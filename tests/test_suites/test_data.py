@@ -75,6 +75,7 @@ FORMS = {
     "reversed": join(HEADER, ROWS[::-1]),
     "booleans": TRIAL.replace(",1\n", ",TRUE\n").replace(",0\n", ",False\n"),
     "floats for flags": TRIAL.replace(",1\n", ",1.0\n"),
+    "full-width": TRIAL.replace("38,drug", "３８,ｄｒｕｇ"),
     "exponents": TRIAL.replace("0.25", "+2.5E-01"),
 }
 
@@ -166,6 +167,7 @@ FAULTS = [
     (TRIAL.replace("time", "visit"), "line 1, column time: the header has no such column"),
     (TRIAL.replace(",1\n", ",0\n"), "column death: no subject dies"),
     (TRIAL.replace("\n11,", "\n02,"), "line 6, column id: '02' differs"),
+    (TRIAL + "Total,7,283.5,,,", "line 7, column treat: .* a row of units or totals"),
     (TRIAL + ROWS[0], "line 7, column time: this row repeats line 2"),
     (TRIAL + TRIAL, "line 7, column time: 'time' is not a number"),
     (join(HEADER.upper(), ROWS), "line 1, column time: .* told apart by case"),
@@ -287,6 +289,7 @@ def test_panel(tmp_path):
     [
         (PANEL.replace(",1,5.5", ",0,5.5"), "column X1: X1 is constant"),
         (join("i,t,X1,X3,Y", [f"{i},{i},{i % 2},{i * i},{i % 3}" for i in range(9)]), "column i"),
+        (PANEL + "Total,12,3,18.5,53.75", "line 9, column i: 'Total' marks a summary"),
         (PANEL.replace("10.25", "13").replace("4.5", "2.5"), "column Y: .* exactly"),
     ],
 )
