@@ -1,5 +1,7 @@
 """Compiling `report.tex`, in a folder of its own so that TeX's by-products are left nowhere."""
 
+import errno
+import os
 import shutil
 import subprocess
 import tempfile
@@ -27,6 +29,18 @@ def compiled(files: Mapping[str, bytes]) -> bytes:
             "texlive-latex-recommended), or compile report.tex elsewhere, "
             "with references.bib and figures/ beside it."
         )
+    try:
+        return _typeset(files)
+    except OSError as error:  # It must not be blamed on the report's own folder.
+        place = tempfile.tempdir or os.environ.get("TMPDIR", "/tmp")
+        state = "is full" if error.errno == errno.ENOSPC else f"cannot be used ({error})"
+        raise NoPdf(
+            f"There is no report.pdf, since the temporary folder {place} {state}. "
+            "Make room there, or set TMPDIR."
+        ) from error
+
+
+def _typeset(files: Mapping[str, bytes]) -> bytes:
     with tempfile.TemporaryDirectory(prefix="marqlev-") as name:
         folder = Path(name)
         for path, content in files.items():

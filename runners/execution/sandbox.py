@@ -12,11 +12,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from runners.errors import Halt, Refusal
 
 READY, ROW, LAST_ROW, DONE, HALT = b"A", b"R", b"L", b"D", b"H"
 """The first byte of each message from the child. After `LAST_ROW` it can run no more jobs."""
@@ -27,6 +29,7 @@ MOST_CRATES = 256
 """How many pieces of large data are kept, so that those made for each case are let go."""
 FULL_BYTES = 2**20
 """A disk with less room than this is the likely cause of whatever failed."""
+_FULL = "the temporary folder"
 OUTSIDE_SIGNALS = (signal.SIGHUP, signal.SIGINT, signal.SIGKILL, signal.SIGTERM)
 """What a process is sent when its node is shut down. A crash raises none of them."""
 ONE_THREAD = dict.fromkeys(
@@ -163,6 +166,8 @@ class Sandbox:
 
 def with_disk_advice(message: str, folder: str | None = None) -> str:
     """The message of a failure, naming the temporary folder if that is full."""
+    if message.startswith(_FULL):
+        return message
     try:
         folder = folder or tempfile.gettempdir()
         disk = os.statvfs(folder)
@@ -170,7 +175,19 @@ def with_disk_advice(message: str, folder: str | None = None) -> str:
             return message
     except FileNotFoundError:  # Python found no folder in which it could write a byte.
         folder = folder or os.environ.get("TMPDIR", "/tmp")
-    return f"the temporary folder {folder} is full ({message}). Make room there, or set TMPDIR"
+    return f"{_FULL} {folder} is full ({message}). Make room there, or set TMPDIR"
+
+
+@contextmanager
+def temporary_folder() -> Iterator[str]:
+    """A folder for one run. What fails for want of room in it halts the run, naming it."""
+    with ExitStack() as stack:  # The room is measured before the folder is emptied.
+        try:
+            yield stack.enter_context(tempfile.TemporaryDirectory(prefix="marqlev-"))
+        except (Halt, OSError, Refusal) as error:
+            if (advised := with_disk_advice(str(error))) == str(error):
+                raise
+            raise Halt(advised) from error
 
 
 _kept: dict[str, Sandbox] = {}

@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import tempfile
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
@@ -17,6 +16,7 @@ from runners.command import terminal
 from runners.errors import Notice, Refusal, is_users
 from runners.execution import cluster
 from runners.execution.design import calls_allowed, check_design
+from runners.execution.sandbox import temporary_folder
 from runners.library import arguments
 from runners.library.arguments import OneSolver, Problems, Solvers, optional
 from runners.publish import Results, results_of
@@ -131,7 +131,7 @@ def request_of(
 
 
 def conduct(request: Request, out: Folder | None, audience: Audience) -> Results:
-    place = tempfile.TemporaryDirectory(prefix="marqlev-") if out is None else nullcontext(out)
+    place = temporary_folder() if out is None else nullcontext(out)
     with place as folder, completed(request, Path(folder).expanduser(), audience) as store:
         return results_of(store)
 
