@@ -29,6 +29,8 @@ _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 # Ray reads its token once, so all the instances of one process have the same.
 _PRIVATE = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+_OLDEST = (2, 10)
+"""The private names are no proof: 2.7 has both, yet queries a cloud metadata service at start."""
 _FIRST_WITH_TOKENS = (2, 52)
 _NO_TIP = {"RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0"}  # Some releases warn that this will change.
 _FULL_PRIORITY = {"RAY_worker_niceness": "0"}  # Else any other program distorts the times.
@@ -46,11 +48,14 @@ def joined() -> bool:
 
 def can_be_private() -> bool:
     """Whether a Ray that we start would stay on loopback, and keep other local users out."""
+    return _release() >= _FIRST_WITH_TOKENS and _unspoilt()
+
+
+def _release() -> tuple[int, ...]:
     try:
-        release = tuple(map(int, metadata.version("ray").split(".")[:2]))
+        return tuple(map(int, metadata.version("ray").split(".")[:2]))
     except metadata.PackageNotFoundError:
-        return False
-    return release >= _FIRST_WITH_TOKENS and _unspoilt()
+        return ()
 
 
 def _unspoilt() -> bool:
@@ -63,30 +68,41 @@ def private_ray(cores: int) -> Iterator[str]:
     """Start a local instance, connect to it, and stop it afterwards. Yields its address."""
     global _imported_privately
     _imported_privately = _unspoilt()
-    with patch.dict(os.environ, _QUIET | _LOOPBACK | _PRIVATE | _NO_TIP | _FULL_PRIORITY):
-        from ray._private import ray_constants, services
+    with (
+        patch.dict(os.environ, _QUIET | _LOOPBACK | _PRIVATE | _NO_TIP | _FULL_PRIORITY),
+        _confined(),
+        _scratch() as folder,
+        _swept(folder) as current,
+        _connected(
+            current,
+            address="local",
+            num_cpus=cores,
+            num_gpus=0,
+            resources={"TPU": 0},
+            include_dashboard=False,
+            object_store_memory=_OBJECT_STORE_BYTES,
+            _temp_dir=folder,
+        ) as address,
+    ):
+        yield address
 
-        if not _imported_privately or getattr(ray_constants, "ENABLE_RAY_CLUSTER", True):
-            raise Refusal("Ray was imported before it could be confined to this machine")
-        if not hasattr(services, "start_api_server"):
-            raise Refusal("this version of Ray cannot be confined to this machine")
-        # The API server makes the metadata requests, and has no switch.
-        with (
-            patch.object(services, "start_api_server", lambda *_, **__: (None, None)),
-            _scratch() as folder,
-            _swept(folder) as current,
-            _connected(
-                current,
-                address="local",
-                num_cpus=cores,
-                num_gpus=0,
-                resources={"TPU": 0},
-                include_dashboard=False,
-                object_store_memory=_OBJECT_STORE_BYTES,
-                _temp_dir=folder,
-            ) as address,
-        ):
-            yield address
+
+@contextmanager
+def _confined() -> Iterator[None]:
+    """Refuse unless Ray has each private name that we rely on, and has read our settings."""
+    unfit = "this version of Ray cannot be confined to this machine"
+    if _release() < _OLDEST:
+        raise Refusal(f"{unfit}: install {'.'.join(map(str, _OLDEST))} or later")
+    try:
+        from ray._private.ray_constants import ENABLE_RAY_CLUSTER
+        from ray._private.services import start_api_server  # noqa: F401
+    except ImportError as error:
+        raise Refusal(f"{unfit}: {error}") from error
+    if not _imported_privately or ENABLE_RAY_CLUSTER:
+        raise Refusal("Ray was imported before it could be confined to this machine")
+    # The API server makes the metadata requests, and has no switch.
+    with patch("ray._private.services.start_api_server", lambda *_, **__: (None, None)):
+        yield
 
 
 @contextmanager

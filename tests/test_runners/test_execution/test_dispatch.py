@@ -63,7 +63,8 @@ def test_ray_listens_on_loopback_only(address):
     hosts = set()
     for process in family:
         if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            ends = [end for each in process.net_connections() for end in (each.laddr, each.raddr)]
+            sockets = (getattr(process, "net_connections", None) or process.connections)()
+            ends = [end for each in sockets for end in (each.laddr, each.raddr)]
             hosts |= {end.ip.removeprefix("::ffff:") for end in ends if end}
     assert "127.0.0.1" in hosts
     assert hosts <= {"127.0.0.1", "::1"}
@@ -226,6 +227,12 @@ def test_a_ray_that_cannot_be_confined_is_never_started(address, monkeypatch):
         patch.setattr(ray._private.ray_constants, "ENABLE_RAY_CLUSTER", True)
         with pytest.raises(Refusal, match="imported before"), cluster.private_ray(1):
             pass
-    monkeypatch.delattr(ray._private.services, "start_api_server")
-    with pytest.raises(Refusal, match="this version"), cluster.private_ray(1):
+    for name in ("ray_constants.ENABLE_RAY_CLUSTER", "services.start_api_server"):
+        with monkeypatch.context() as patch:
+            patch.delattr(f"ray._private.{name}")
+            missing = f"this version .*{name.partition('.')[2]}"
+            with pytest.raises(Refusal, match=missing), cluster.private_ray(1):
+                pass
+    monkeypatch.setattr(cluster.metadata, "version", lambda name: "2.7.0")
+    with pytest.raises(Refusal, match=r"install 2\.10 or later"), cluster.private_ray(1):
         pass

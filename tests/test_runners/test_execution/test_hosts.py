@@ -2,6 +2,11 @@
 
 import os
 import tempfile
+from importlib import metadata
+
+import pytest
+
+HAS_TOKENS = tuple(map(int, metadata.version("ray").split(".")[:2])) >= (2, 52)
 
 PREAMBLE = """
 import json, os, sys, tempfile
@@ -26,6 +31,7 @@ def keeper(cores, act=lambda: None):
 """
 
 
+@pytest.mark.skipif(not HAS_TOKENS, reason="a Ray without tokens is not started")
 def test_one_core_needs_no_ray_and_two_get_a_private_one_each_time(isolated):
     script = """
 import signal
@@ -37,6 +43,15 @@ seen = [keeper(1), "ray" in sys.modules, keeper(2), keeper(2), cluster.joined(),
 print(json.dumps(seen))
 """
     assert isolated("-c", PREAMBLE + script) == ["script", False, "Ray", "Ray", False, True]
+
+
+def test_a_ray_that_would_let_other_users_in_is_not_started(isolated):
+    script = """
+version = cluster.metadata.version
+cluster.metadata.version = lambda name: "2.51.2" if name == "ray" else version(name)
+print(json.dumps([keeper(2), "ray" in sys.modules]))
+"""
+    assert isolated("-c", PREAMBLE + script) == ["script", False]
 
 
 def test_a_ray_that_the_script_imported_is_not_started(isolated):
@@ -58,12 +73,21 @@ tempfile.gettempdir()
 with suppress(OSError):
     fill()
 seen = [keeper(2)]
+from marqlev import bench
+from reports.formats import pdf
+try:
+    bench.run([dict(name="p", fun=lambda x: x @ x, x0=[1.0])], solvers=["bfgs"], workers=1)
+except Halt as error:
+    seen.append(str(error))
+pdf.shutil.which = lambda program: program
+try:
+    pdf.compiled({"report.tex": bytes(2**16)})
+except pdf.NoPdf as error:
+    seen.append(str(error))
 os.remove(os.path.join(tempfile.gettempdir(), "filling"))
 print(json.dumps([*seen, keeper(1, fill)]))
 """
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         mounts = f"mount -t tmpfs -o size=2m tmpfs {folder}"
         seen = isolated("-c", PREAMBLE + script, mounts=mounts, env=os.environ | {"TMPDIR": folder})
-    assert [message.partition(" (")[0] for message in seen] == [
-        f"the temporary folder {folder} is full"
-    ] * 2
+    assert [f"the temporary folder {folder} is full" in message for message in seen] == [True] * 4
