@@ -109,8 +109,8 @@ class Sandbox:
             self._held.update(fresh)
             message = self._receive(LOADING_SECONDS)
         except (EOFError, OSError):
-            halt = with_disk_advice(f"a worker {self.stop()} before its first job")
-            return Receipt([], 0.0, halt=halt, killed=self._killed)
+            cause = with_disk_advice(f"a worker {self.stop()} before its first job")
+            return Receipt([], 0.0, halt=cause, killed=self._killed)
         rows: list[bytes] = []
         began = latest = time.monotonic()
         while message[:1] in (READY, ROW):
