@@ -12,8 +12,9 @@ CLOSE = 0.02
 """A refit this near the wanted depth is checked in full, since one more call may then finish."""
 ARRIVED = 1e-3
 """A miss in depth that interpolation can correct, to about a hundredth of itself."""
-ACCURATE = 1e-4
-"""The last call may correct the distance by this share. More may mean that it missed the floor."""
+STRIDE, ACCURATE = 0.01, 1e-4
+"""Shares of the distance: how far the valley's floor is followed without a refit, and the error
+that this leaves, which goes as the square. The last call may correct no more than that."""
 EXACT = 1e-5
 """A correction of this share of the distance needs no call to confirm it."""
 ROUGH = 0.5
@@ -119,7 +120,7 @@ class Crossing:
         shift = abs(found - distance) / distance
         if abs(miss) <= ARRIVED and shift <= EXACT:
             return min(found, self.room)
-        near = abs(miss) <= 2 * CLOSE and shift <= 2 * CLOSE and found < self.room
+        near = abs(miss) <= 2 * CLOSE and shift <= STRIDE and found < self.room
         if self.surface.constrained or not near:
             return None
         left = math.sqrt(2 * max(self.surface.rise(self.branch.predicted(found)), 0)) - self.depth
