@@ -24,7 +24,6 @@ PARAMETERS, OBSERVATIONS = 15, 200
 """Of the cheap likelihood."""
 SUBJECTS, PARTS = 5_000, 2
 """Of the joint model: the size in the `scaling` suite, and a part for each worker."""
-FAULT_ITERATIONS = 4
 
 
 def _seconds(work: Callable[[], Any]) -> float:
@@ -33,17 +32,27 @@ def _seconds(work: Callable[[], Any]) -> float:
     return time.perf_counter() - start
 
 
-def vectorized_share(observations: int = OBSERVATIONS) -> float:
-    """The time of a Poisson regression with `vectorized`, over its time without."""
+def vectorized_share(written_with: str) -> float:
+    """The time of a Poisson regression with `vectorized`, over its time without.
+
+    The gain depends on the fixed cost of a call, which is microseconds in "numpy", where the
+    optimiser's own work is most of a fit, and ten times that in "scipy.stats".
+    """
+    from scipy.stats import poisson
+
     rng = stream(0, "structure", "poisson")
-    design = rng.normal(size=(observations, PARAMETERS))
+    design = rng.normal(size=(OBSERVATIONS, PARAMETERS))
     counts = rng.poisson(np.exp(design @ rng.normal(0, 0.2, PARAMETERS))).astype(float)
 
     def deviance(beta: Array) -> Any:
         linear = design @ beta
         return np.exp(linear).sum(axis=0) - counts @ linear
 
-    fit = partial(marqlev.minimize, deviance, np.zeros(PARAMETERS))
+    def by_density(beta: Array) -> Any:
+        return -poisson.logpmf(counts, np.exp(beta.T @ design.T)).sum(axis=-1)
+
+    fun = {"numpy": deviance, "scipy.stats": by_density}[written_with]
+    fit = partial(marqlev.minimize, fun, np.zeros(PARAMETERS))
     assert fit().success
     assert fit(vectorized=True).success
     return median(
@@ -93,7 +102,7 @@ def _fit_with_faults(cured: bool) -> dict[str, float]:
     objective, start = pickle.load(sys.stdin.buffer)
     with nullcontext() if cured else patch("marqlev.workers.keep_freed_memory", nullcontext):
         faults, began = getrusage(RUSAGE_SELF).ru_minflt, time.process_time()
-        marqlev.minimize(objective, start, maxiter=FAULT_ITERATIONS)
+        marqlev.minimize(objective, start)
         seconds = time.process_time() - began
     return {"page faults": getrusage(RUSAGE_SELF).ru_minflt - faults, "CPU seconds": seconds}
 
@@ -117,7 +126,7 @@ def page_faults(cured: bool) -> dict[str, float]:
 
 
 def track_time_vectorized_over_plain() -> float:
-    return vectorized_share()
+    return vectorized_share("numpy")
 
 
 def track_ceiling_missed_with_parts() -> float:
@@ -129,9 +138,9 @@ def track_page_faults_of_a_serial_fit() -> float:
 
 
 def main() -> None:
-    for observations in (OBSERVATIONS // 2, OBSERVATIONS, 5 * OBSERVATIONS):
-        share = vectorized_share(observations)
-        print(f"Time with vectorized over without, {observations} observations: {share:.2f}")
+    for written_with in ("numpy", "scipy.stats"):
+        share = vectorized_share(written_with)
+        print(f"Time with vectorized over without, written with {written_with}: {share:.2f}")
     for cured in (False, True):
         figures = ", ".join(f"{v:,.6g} {name}" for name, v in page_faults(cured).items())
         print(f"Serial joint fit, freed memory {'kept' if cured else 'not kept'}: {figures}")
