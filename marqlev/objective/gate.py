@@ -118,6 +118,12 @@ class Gate:
         """The nearest point of the box."""
         return np.minimum(np.maximum(x, self.lower), self.upper) if self.bounded else x
 
+    def retreat(self, point: Point) -> None:
+        """After a bound has moved in: if the best point is beyond it, take this one instead."""
+        if (self.inside(self.best.x) != self.best.x).any():
+            self.best = Point(point.x, math.inf)
+            self.point(point.x)
+
     def room(self, x: Array) -> tuple[Array, Array] | None:
         """How far each parameter may move down (negative) and up, if there are bounds."""
         return (self.lower - x, self.upper - x) if self.bounded else None

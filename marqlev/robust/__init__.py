@@ -9,7 +9,9 @@ from marqlev.calculus.model import Model
 from marqlev.objective.arrays import Array
 from marqlev.objective.gate import Gate, Point
 from marqlev.objective.journal import Journal
-from marqlev.robust.descent import SMALL, Descent
+from marqlev.robust.descent import descend
+from marqlev.robust.state import State
+from marqlev.robust.steps import SMALL
 from marqlev.verdict.endings import Thresholds, Verdict, needless
 from marqlev.verdict.iterates import Iterates
 from marqlev.verdict.stopping import FTOL, StoppingTest
@@ -41,7 +43,7 @@ def resume(
     builder: ModelBuilder, model: Model, iterates: Iterates, stopping: StoppingTest
 ) -> Verdict:
     """Go on from a full model at the last iterate, which may be another method's."""
-    return Descent(builder.gate, builder, model, iterates, stopping).run()
+    return descend(State(builder.gate, builder, model, iterates, stopping))
 
 
 def _descend(gate: Gate, iterates: Iterates, stopping: StoppingTest) -> Verdict:

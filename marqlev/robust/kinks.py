@@ -33,9 +33,7 @@ class KinkBounds:
         else:
             gate.upper[j] = kink - CLEARANCE * size
         gate.bounded = True
-        point = gate.point(x)
-        if (gate.inside(gate.best.x) != gate.best.x).any():
-            gate.best = point
+        gate.retreat(point := gate.point(x))
         return point
 
     def pressed(self, x: Array, sizes: Array) -> Mask:

@@ -7,7 +7,11 @@ lost in noise, and the gate's bound moves in to that point. It is then a bound l
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from marqlev.calculus.differences import CLEAR
+from marqlev.calculus.model import Model
+from marqlev.calculus.path import Path
 from marqlev.calculus.scaling import Scaling
 from marqlev.objective.arrays import EPS
 from marqlev.objective.gate import Point
@@ -27,7 +31,23 @@ class OpenBounds:
     limits: dict[tuple[int, bool], float | None] = field(default_factory=dict)
     """By parameter and side (upper or not): the user's bound, or None if no approach is needed."""
 
-    def approach(self, point: Point, j: int, upper: bool, negligible: float) -> Point | None:
+    def next_point(self, model: Model, path: Path, negligible: float) -> Point | None:
+        """Where Newton's step ends on a bound, or one holds a parameter, see whether F exists."""
+        x = model.point.x
+        for upper, room in zip((False, True), path.room or (), strict=False):
+            pressing = (model.gradient < 0) == upper
+            reached = pressing & ((path.newton.change == room) | (room == 0))
+            for j in np.flatnonzero(reached).tolist():
+                if (limit := self.limits.get((j, upper), x[j] + room[j])) is None:
+                    continue
+                if room[j] == 0 and abs(model.gradient[j] * (x[j] - limit)) <= negligible:
+                    continue
+                end = self._approach(model.point, j, upper, negligible)
+                if end is not None and end is not model.point:
+                    return end
+        return None
+
+    def _approach(self, point: Point, j: int, upper: bool, negligible: float) -> Point | None:
         """The point on the new bound, if the user's is open and F falls all the way to it."""
         gate = self.scaling.gate
         bounds = gate.upper if upper else gate.lower
@@ -40,8 +60,7 @@ class OpenBounds:
         end = self._walk(point, j, upper, limit, negligible)
         bounds[j] = working if end is None else end.x[j]
         # Whatever seemed lower beyond the bound is noise.
-        if (gate.inside(gate.best.x) != gate.best.x).any():
-            gate.best = end or point
+        gate.retreat(end or point)
         return end
 
     def _with(self, point: Point, j: int, entry: float) -> Point:

@@ -1,6 +1,7 @@
 """What can stop a descent along one parameter: a kink, or an edge at which F has no floor."""
 
 import math
+from itertools import product
 
 import numpy as np
 
@@ -36,7 +37,8 @@ def kinks(gate: Gate, point: Point, sizes: Array, noise: float) -> Array:
     found = (gate.lower < x - 2 * spans) & (x + 2 * spans < gate.upper)
     for zoom in range(ZOOMS):
         chosen = np.flatnonzero(found & ((jumps * spans > CLEAR * noise) | (zoom == 0)))
-        points = (shifted(x, j, places[j] + k * spans[j]) for j in chosen for k in (-2, -1, 1, 2))
+        line = product(chosen.tolist(), (-2, -1, 1, 2))
+        points = (shifted(x, j, places[j] + k * spans[j]) for j, k in line)
         far_left, left, right, far_right = gate.values(points, 4 * len(chosen)).reshape(-1, 4).T
         falling, rising = left - far_left, far_right - right
         meeting = (left - right + falling + rising) / (rising - falling)
