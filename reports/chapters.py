@@ -82,13 +82,14 @@ def _own(study: Study, contest: Contest | None, alone: bool) -> Iterator[Block]:
 def general(contest: Contest, alone: bool = False) -> Iterator[Block]:
     """The section of a suite that has none of its own. `alone` in a report, it has more room."""
     rows, crowded = contest.study.rows, len(contest.scores) > MOST_SOLVERS_IN_THE_BODY
-    standings = overview.standings(contest)
+    about = "" if alone else contest.study.title
+    standings = overview.standings(contest, about=about)
     if crowded:
         named = [*contest.shown, *(duel.other for duel in contest.rivals[:1])]
-        standings = overview.standings(contest, "best", only=named)
+        standings = overview.standings(contest, "best", about, only=named)
     exhibits: list[Table | Figure] = [
         standings,
-        *overview.profiles(contest),
+        *overview.profiles(contest, about=about),
         *overview.differences(contest, appendix=crowded or not alone),
         *overview.costs(contest, appendix=crowded or not alone),
         *overview.convergence(contest, appendix=not alone),

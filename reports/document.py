@@ -201,8 +201,10 @@ def _refer_to_the_rest(chapter: Chapter) -> None:
         sentences += [words.format(listed(names, most=99))] if names else []
     if not (sentences and chapter.body.items):
         return
-    if plain := [item for item in texts if type(item.block) is Text and not item.block.warning]:
-        plain[-1].block = Text(" ".join([plain[-1].block.text, *sentences]))
+    if plain := [item for item in texts if not item.block.warning]:
+        plain[-1].block = replace(
+            plain[-1].block, text=" ".join([plain[-1].block.text, *sentences])
+        )
     else:
         place = max(
             (k + 1 for k, item in enumerate(chapter.body.items) if item in texts), default=0

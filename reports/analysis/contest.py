@@ -10,7 +10,7 @@ import pandas as pd
 from reports.analysis.intervals import LEVEL, Estimate, SignTest, holm, rate, ratio, sign_test
 from reports.analysis.profiles import with_reach
 from reports.analysis.ranking import attempts, common_ground, ranked
-from reports.analysis.solvers import best_of_each_family, rivals, subject, timed
+from reports.analysis.solvers import best_of_each_family, ours, rivals, subject, timed
 from reports.study import Study
 
 _COMPARED = ["case", "unit", "outcome", "right", "gross", "evaluations", "reach", "seconds"]
@@ -76,12 +76,12 @@ def duels(study: Study, ran: pd.DataFrame, name: str) -> list[Duel]:
     }
     own, found = runs.pop(name), []
     for other, their_runs in runs.items():
-        ours, theirs = own.align(their_runs, join="inner", axis=0)
-        if len(ours):
-            gains = [ours[key].astype(int) - theirs[key].astype(int) for key in ("right", "false")]
-            lead = round(gains[0].groupby(ours["unit"]).mean().mean(), 12)
-            tests = (sign_test(gain, ours["unit"]) for gain in gains)
-            found.append(Duel(other, ours, theirs, lead, *tests))
+        mine, theirs = own.align(their_runs, join="inner", axis=0)
+        if len(mine):
+            gains = [mine[key].astype(int) - theirs[key].astype(int) for key in ("right", "false")]
+            lead = round(gains[0].groupby(mine["unit"]).mean().mean(), 12)
+            tests = (sign_test(gain, mine["unit"]) for gain in gains)
+            found.append(Duel(other, mine, theirs, lead, *tests))
     right, false = holm([d.right.p for d in found]), holm([d.false.p for d in found])
     return [
         replace(duel, right=duel.right._replace(p=p), false=duel.false._replace(p=q))
@@ -137,6 +137,11 @@ class Contest:
     def shown(self) -> list[str]:
         """The solvers of a figure, best first."""
         return best_of_each_family(replace(self.study, focus=self.name), ranked(self.ground).index)
+
+    @property
+    def deputised(self) -> bool:
+        """Whether another of marqlev's methods stands for it, as a focus that did not run."""
+        return self.name != self.study.focus == "marqlev" and ours(self.study, self.name)
 
     @property
     def unit(self) -> str:

@@ -70,7 +70,10 @@ def _of_the_focus(whole: Contest, contests: Sequence[Contest]) -> Iterator[str]:
         f"On the {problems} that it ran, {name} was right in {rate_within(own.right_rate)}, "
         f"{false_claims(own)}."
     )
-    duels = {c.study.suite: c.rivals[0] for c in contests if c.name == name and c.rivals}
+    deputised = [c.study.suite for c in contests if c.deputised and c.rivals]
+    duels = {
+        c.study.suite: c.rivals[0] for c in contests if c.rivals and (c.name == name or c.deputised)
+    }
     if not duels:
         return
     places = [standing(duel) for duel in duels.values()]
@@ -78,6 +81,8 @@ def _of_the_focus(whole: Contest, contests: Sequence[Contest]) -> Iterator[str]:
     words = f"Against its strongest rival in each of {plural(len(duels), 'suite')}, it was "
     behind = [f"{duel.other} in {suite}" for suite, duel in duels.items() if duel.lead < 0]
     yield words + listed(counts) + (f" (behind {listed(behind, 12)})." if behind else ".")
+    if deputised:
+        yield f"In {listed(deputised)}, the best of its other methods stands for it."
     if real := [f"{suite} ({standing(duel)})" for suite, duel in duels.items() if duel.real]:
         yield f"The difference is more than chance in {listed(real, 12)}."
     elif set(places) != {"level"}:

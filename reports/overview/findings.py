@@ -21,9 +21,10 @@ def finding(contest: Contest, *more: str) -> Finding:
 def record(contest: Contest) -> str:
     own, name = contest.record(contest.name), contest.name
     size = extent(int(contest.scores.at[name, "problems"]), own.runs)
-    if name != contest.study.focus and len(contest.scores) > 1:
-        first = name == contest.scores.index[0]
-        name += ", which ranks first," if first else ", the best of marqlev's methods here,"
+    if contest.deputised:
+        name += ", the best of marqlev's methods here,"
+    elif name != contest.study.focus and len(contest.scores) > 1:
+        name += ", which ranks first,"
     return f"On {size}, {name} was right in {rate_within(own.right_rate)}, {false_claims(own)}."
 
 

@@ -110,10 +110,13 @@ def pairs(contest: Contest, name: str = "pairs", appendix: bool = True) -> list[
             tone: Tone = "muted" if p >= LEVEL else "good" if wins > losses else ""
             cells[pair] = f"{count(wins)}:{count(losses)}{'*' if p < LEVEL else ''}", tone
     lines = [
-        [f"{place}. {one}", *(cells.get((one, other), DASH) for other in solvers)]
+        [one, str(place), *(cells.get((one, other), DASH) for other in solvers)]
         for place, one in enumerate(solvers, start=1)
     ]
-    columns = [("", "Solver"), *under("Against number", *map(str, range(1, len(solvers) + 1)))]
+    columns = [
+        *under("", "Solver", "No."),
+        *under("Against no.", *map(str, range(1, len(solvers) + 1))),
+    ]
     caption = "The solvers of the figures, two by two."
     note = (
         f"A cell counts the {contest.unit}s on which the row's solver was right more often, and "

@@ -35,7 +35,8 @@ def mark_decades(axis: Axis, low: float, high: float, most: int = 5) -> None:
 def key_columns(solvers: list[str]) -> int:
     """As many as fit across the page."""
     longest = max(len(plain(name, LONGEST_NAME)) for name in solvers)
-    return min(len(solvers), 4 if longest <= 20 else 3 if longest <= 26 else 2)
+    most = 5 if longest <= 12 else 4 if longest <= 20 else 3 if longest <= 30 else 2
+    return math.ceil(len(solvers) / math.ceil(len(solvers) / most))
 
 
 def key_inches(solvers: list[str]) -> float:

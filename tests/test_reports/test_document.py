@@ -53,6 +53,14 @@ def test_over_several_suites_the_abstract_names_who_wins_where(study_of):
     ]
 
 
+def test_a_loss_by_another_of_marqlevs_methods_reaches_the_abstract(study_of):
+    studies = [
+        study_of({"marqlev": WON, "bfgs": WON}, suite="first"),
+        study_of({"marqlev-nelder-mead": LOST, "slsqp": WON}, suite="second"),
+    ]
+    assert "(behind slsqp in second). In second, the best of its" in compose(studies, {}).abstract
+
+
 def test_a_study_of_two_users_solvers_is_about_them(study_of):
     document = compose([study_of({"hare": LOST, "tortoise": WON}, own=("hare", "tortoise"))], {})
     assert document.title == "A comparison of hare and tortoise on 8 problems"
