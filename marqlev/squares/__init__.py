@@ -20,6 +20,7 @@ from marqlev.objective.journal import Callback, Journal
 from marqlev.objective.parameters import Parameters, Selection, Start, listed, read_parameters
 from marqlev.restarts import with_restarts
 from marqlev.squares.gauss_newton import GaussNewton, Options
+from marqlev.squares.linear import condensed
 from marqlev.squares.observations import read_sigma
 from marqlev.squares.residuals import Jacobian, Residuals, SquaresGate
 from marqlev.squares.result import LeastSquaresResult
@@ -178,7 +179,7 @@ def _read_scale(x_scale: Any, parameters: Parameters) -> Array:
 
 def _inverse_gram(jacobian: Array, inside: Mask) -> Array:
     """(J'J)^-1 over the parameters inside their bounds, without forming J'J."""
-    columns = jacobian if inside.all() else jacobian[:, inside]
+    columns = condensed(jacobian.T, jacobian[:, 0])[0][inside].T
     norms = np.sqrt(np.einsum("ij,ij->j", columns, columns))
     _, values, right = svd(columns / norms)
     root = (right / values[:, None] / norms) @ np.eye(len(inside))[inside]

@@ -22,6 +22,8 @@ AGREEMENT = 0.1
 """How far a longer, central J may stray from the one in hand, in the basis that it whitened."""
 MOST_CURVATURE = 100.0
 """A second term this many times the first smells of a kink."""
+FEW = 6
+"""Up to so many parameters, residuals for each pair are quicker than a Jacobian for each."""
 
 
 class Certificate(NamedTuple):
@@ -35,7 +37,7 @@ def certify(gate: SquaresGate, linear: Linear) -> Certificate | None:
     (x, value), residuals, scales, path = linear.point, linear.residuals, linear.scales, linear.path
     size = len(path.axes)
     # At the minimum the residuals will have lost their part in the span of J.
-    remainder = residuals - linear.basis @ path.slopes / 2
+    remainder = residuals - path.slopes.dot(path.axes).dot(linear.columns.rows)
     if not 0 < size == np.count_nonzero(~linear.held) or not _firmly_held(gate, linear, remainder):
         return None
     # Each axis has a second difference of 1, so those found should be `spans` squared.
@@ -52,17 +54,20 @@ def certify(gate: SquaresGate, linear: Linear) -> Certificate | None:
     ahead, second, squares = np.empty(size), np.empty((size, size)), np.empty(size)
     vectors = gate.vectors(chain.from_iterable((x + axis, x - axis) for axis in axes), 2 * size)
     for index, vector in enumerate(vectors):
-        forth, back = vector - residuals, next(vectors) - residuals
-        first[index], curving = (forth - back) / (2 * spans[index]), forth + back
-        ahead[index], second[index, index], squares[index] = (
-            remainder @ forth,
-            remainder @ curving,
-            curving @ curving,
-        )
-    if not np.abs(first @ linear.basis - np.eye(size)).max() < AGREEMENT / math.sqrt(size):
+        forth = np.subtract(vector, residuals, out=first[index])
+        del vector
+        ahead[index] = remainder.dot(forth)
+        curving = next(vectors) - residuals
+        curving += forth
+        second[index, index], squares[index] = remainder.dot(curving), curving.dot(curving)
+        curving /= 2
+        forth -= curving
+        del curving
+    first /= spans[:, None]
+    identity, gram, slopes = np.eye(size), 2 * first.dot(first.T), 2 * first.dot(residuals)
+    if not np.abs(linear.slopes(first.T) - identity).max() < AGREEMENT / math.sqrt(size):
         return None
-    gram = 2 * first @ first.T
-    if not np.abs(gram - np.eye(size)).max() < AGREEMENT:
+    if not np.abs(gram - identity).max() < AGREEMENT:
         return None
 
     _fill_cross_terms(gate, linear, axes, remainder, ahead, second)
@@ -77,7 +82,6 @@ def certify(gate: SquaresGate, linear: Linear) -> Certificate | None:
         < MOST_CURVATURE
     ):
         return None
-    slopes = 2 * first @ residuals
     weights = -((directions @ slopes) / values) @ directions
     decrease = -float(weights @ slopes) / 2
     # Kantorovich: over the Newton step, J must change by only a small share of itself.
@@ -106,7 +110,7 @@ def _fill_cross_terms(
 ) -> None:
     """sum r_i b_k' r_i'' b_l for each pair of axes, from the user's Jacobian if there is one."""
     x, size = linear.point.x, len(axes)
-    if gate.has_jac and size > 3:
+    if gate.has_jac and size > FEW:
         here = linear.columns.rows @ remainder
         mixed = np.array(
             [axes @ (remainder @ rows - here) for rows in gate.jacobians(x + axes, size)]

@@ -4,6 +4,7 @@ The damping starts near the largest squared singular value and is let down step 
 first follows the steepest descent of relative changes, which seldom leaves the basin it is in, and
 turns into Gauss-Newton only as the model earns trust. (Searching down the damping at once, as the
 robust method does, jumps to wherever the linear parameters make the others harmless: often zero.)
+A short undamped step is tried first, and stands only if it keeps its promise, as from a fair start.
 """
 
 from typing import NamedTuple
@@ -27,6 +28,10 @@ MOST_ACCELERATION = 0.375
 """Of the step: Transtrum and Sethna's limit of 0.75 on twice the correction."""
 STRAIGHT = 1e-3
 """A relative step this short is not worth bending."""
+FAITHFUL = 0.25
+"""A real fall within this share of the predicted one keeps the model's promise."""
+BOLD = 0.5
+"""The longest undamped step that is tried first. One of length 1 could take a parameter to zero."""
 STEEP = 0.8
 """A step that leaves less than this share of F may be on its way down an exponential."""
 
@@ -36,22 +41,34 @@ class Damping(NamedTuple):
     radius: float = 1.0
     """The largest relative change that a step may make."""
     relaxation: float = 1.0
+    trusted: bool = True
+    """The model kept its last promise."""
 
     def after(self, step: Step, ratio: float, failures: int) -> "Damping":
         """The policy, told the real fall as a share of the predicted one."""
         radius = max(1.0, ADVANCE * step.length)
         if failures or ratio < POOR:
-            return Damping(step.damping, radius)
-        # While the model is exact, the damping is let down faster and faster.
-        relaxation = RELAX * (1.0 if abs(ratio - 1) > EXACT else self.relaxation)
+            return Damping(step.damping, radius, trusted=False)
+        if abs(ratio - 1) > FAITHFUL:
+            return Damping(step.damping / RELAX, radius, RELAX, trusted=False)
+        # While the model keeps its promises, the damping is let down faster and faster.
+        relaxation = RELAX * self.relaxation
         return Damping(step.damping / relaxation, radius, relaxation)
 
 
 def advance(gate: SquaresGate, linear: Linear, damping: Damping) -> Damping | None:
     """Raise the damping until a step lowers F. The gate keeps the point. None if no step does."""
     point, path = linear.point, linear.path
-    first = FIRST / (float(path.spread[0]) + TINY)
-    step = path.step(first if damping.value is None else damping.value)
+    value = FIRST / (float(path.spread[0]) + TINY) if damping.value is None else damping.value
+    if damping.trusted and path.newton.length <= min(BOLD, damping.radius):
+        before = gate.best
+        ratio = _ratio(point, _attempt(gate, linear, path.newton), path.newton)
+        if abs(ratio - 1) < FAITHFUL and gate.best.value < point.value:
+            # Any damping above the least eigenvalue has just proved needless.
+            least = min(value, 1 / float(path.spread[-1]))
+            return damping.after(path.newton._replace(damping=least), ratio, 0)
+        gate.best = before
+    step = path.step(value)
     # A step so damped that its gain would be lost in noise could prove nothing.
     limited = step.length > damping.radius or step.decrease < NOISE_MARGIN * linear.scales.noise
     if limited:
@@ -94,8 +111,9 @@ def accelerated(gate: SquaresGate, linear: Linear, step: Step) -> Array:
         return step.change
     feeler = FEELER * step.change
     gate.point(linear.point.x + feeler)
-    curving = (gate.latest - linear.residuals - feeler @ linear.columns.rows) @ linear.basis
-    correction = linear.path.solve(curving / FEELER**2, step.damping)
+    curving = gate.latest - linear.residuals
+    curving -= feeler.dot(linear.columns.rows)
+    correction = linear.path.solve(linear.slopes(curving) / FEELER**2, step.damping)
     small = linear.path.length(correction) <= MOST_ACCELERATION * step.length
     return step.change + correction if small else step.change
 

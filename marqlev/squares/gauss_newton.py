@@ -13,7 +13,7 @@ import numpy as np
 
 from marqlev import robust
 from marqlev.calculus.builder import ModelBuilder
-from marqlev.calculus.differences import CLEAR
+from marqlev.calculus.differences import CLEAR, Scales
 from marqlev.objective.arrays import TINY, Array
 from marqlev.objective.gate import Point
 from marqlev.squares.certificate import certify
@@ -32,6 +32,8 @@ SLOW, SLOW_STEPS = 1e-6, 4
 """After so many steps in a row that gain under this share of F, a full Hessian pays."""
 CRAWL = 1e-3
 """A step is slow too if it keeps under this share of Newton's promise, and is as short."""
+WIDEST = 1e12
+"""The most that a parameter's size may be worth, in units of the residuals or the model's terms."""
 BLIND_STEPS = 3
 """Steps that may be taken on the word of the residuals, when their sum shows no more gain."""
 
@@ -72,6 +74,7 @@ class GaussNewton:
                 return verdict
             done = bool(reason) or self.slow >= SLOW_STEPS or _vanishing(linear)
             if not done and self._take_step(linear):
+                del linear  # Or two Jacobians would be held at once.
                 continue
             stopping = _stopping_test(self.options, linear, reason)
             verdict = _certified(self.gate, linear, self.iterates, stopping)
@@ -83,6 +86,8 @@ class GaussNewton:
         residuals = self.gate.recall(point)
         columns = self.differencer.columns(point, residuals, central=self.central)
         scales = self.builder.scales(point, 2 * columns.norms * columns.norms)
+        if columns.norms.dot(scales.sizes) > WIDEST * math.sqrt(point.value):
+            scales = _narrowed(scales, point, columns.norms)
         return linearise(self.gate, point, scales, residuals, columns)
 
     def _terminate(self, linear: Linear) -> Verdict | None:
@@ -144,6 +149,14 @@ class GaussNewton:
         self.blind += 1
         change = accelerated(self.gate, linear, newton)
         return final_step(self.gate, self.iterates, linear.point, change, noise) is not linear.point
+
+
+def _narrowed(scales: Scales, point: Point, norms: Array) -> Scales:
+    """Cut the size of a parameter that has shrunk so far that its column would drown the rest."""
+    here = np.abs(point.x)
+    signal = max(math.sqrt(point.value), float((norms * here).max()))
+    most = np.maximum(here, WIDEST * signal / norms) if signal else np.inf
+    return scales._replace(sizes=np.minimum(scales.sizes, most))
 
 
 def _met(options: Options, linear: Linear) -> str:

@@ -154,9 +154,12 @@ class Differencer:
         points = chain.from_iterable(zip(x + shifts, others, strict=True))
         rows = np.empty((len(shifts), len(residuals)))
         vectors = self.gate.vectors(points, 2 * len(shifts))
-        for index, ahead in enumerate(vectors):
-            other = next(vectors)
-            rows[index] = ahead - other if central[index] else 4 * ahead - other - 3 * residuals
+        for call, vector in enumerate(vectors):
+            row = rows[call // 2]
+            if call % 2:
+                row -= vector
+            else:
+                row[:] = vector if central[call // 2] else 4 * vector - 3 * residuals
         rows /= 2 * shifts.sum(axis=1, keepdims=True)
         return rows
 

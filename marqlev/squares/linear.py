@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from marqlev.calculus.differences import Differences, Scales
 from marqlev.calculus.linalg import svd
@@ -14,6 +15,8 @@ from marqlev.objective.gate import Gate, Point
 from marqlev.squares.jacobian import Columns
 
 ROOT_TINY = math.sqrt(TINY)
+BLOCK = 1 << 15
+"""Entries of J that are factorised at a time: they fit in a processor's cache."""
 
 
 class Linear(NamedTuple):
@@ -24,8 +27,12 @@ class Linear(NamedTuple):
     held: Mask
     """Parameters that the gradient presses against a bound."""
     path: Path
-    basis: Array
-    """2 J p_k for each of the path's axes, a column each: it takes residuals to slopes."""
+    followed: Array
+    """The path's axes, with zeros for any along which J shows only its own error."""
+
+    def slopes(self, residuals: Array) -> Array:
+        """Along the path's axes, if these were the residuals."""
+        return 2 * self.followed.dot(self.columns.rows.dot(residuals))
 
     @property
     def gradient(self) -> Array:
@@ -35,8 +42,9 @@ class Linear(NamedTuple):
         """The same over all the parameters, as the robust method holds it."""
         size, axes = len(self.point.x), self.path.axes
         if len(axes) < size:
-            padded = np.pad(self.columns.rows, ((0, 0), (0, max(0, size - len(self.residuals)))))
-            axes, _, _ = _factorise(padded, self.scales.sizes)
+            rows, _ = condensed(self.columns.rows, self.residuals)
+            padded = np.pad(rows, ((0, 0), (0, size)))
+            axes, _, _ = _factorise(padded, np.zeros(padded.shape[1]), self.scales.sizes)
         none, ones, slopes = np.zeros(size, dtype=bool), np.ones(size), axes @ self.gradient
         differences = Differences(axes, none, slopes, ones, ones)
         return Model(
@@ -47,30 +55,45 @@ class Linear(NamedTuple):
 def linearise(
     gate: Gate, point: Point, scales: Scales, residuals: Array, columns: Columns
 ) -> Linear:
-    x, rows = point.x, columns.rows
+    x, (rows, target) = point.x, condensed(columns.rows, residuals)
     held = np.zeros(len(x), dtype=bool)
     if gate.bounded:
-        rates = rows @ residuals
+        rates = columns.rows @ residuals
         held = np.where(rates > 0, x == gate.lower, (x == gate.upper) & (rates < 0))
     if gate.bounded and held.any():
-        axes, spread, basis = _factorise(rows[~held], scales.sizes[~held])
+        axes, spread, slopes = _factorise(rows[~held], target, scales.sizes[~held])
         axes = axes @ np.eye(len(x))[~held]
     else:
-        axes, spread, basis = _factorise(rows, scales.sizes)
+        axes, spread, slopes = _factorise(rows, target, scales.sizes)
     # A direction whose effect, which is 1/2 by construction, is within the error of J has no slope
     # worth following.
-    blur = axes * columns.errors
+    followed, blur = axes, axes * columns.errors
     if not np.vdot(blur, blur) < 1 / 2:
-        basis *= np.vecdot(blur, blur) < 1 / 2
-    path = Path(axes, spread, residuals @ basis, scales.sizes, gate.room(x))
-    return Linear(point, scales, residuals, columns, held, path, basis)
+        sharp = np.vecdot(blur, blur) < 1 / 2
+        followed, slopes = axes * sharp[:, None], slopes * sharp
+    path = Path(axes, spread, slopes, scales.sizes, gate.room(x))
+    return Linear(point, scales, residuals, columns, held, path, followed)
 
 
-def _factorise(rows: Array, sizes: Array) -> tuple[Array, Array, Array]:
-    """A path's axes and spread, and the basis, by the SVD, which does not square J's condition."""
+def condensed(rows: Array, residuals: Array) -> tuple[Array, Array]:
+    """J' and r of a shorter problem with the same model, by the QR of one block after another."""
+    size, count = rows.shape
+    block = max(BLOCK // (size + 1), 4 * size)
+    if count <= block:
+        return rows, residuals
+    triangle = np.empty((size + 1, 0))
+    for begin in range(0, count, block):
+        part = np.vstack([rows[:, begin : begin + block], residuals[begin : begin + block]])
+        packed, *_ = scipy.linalg.lapack.dgeqrf(np.hstack([triangle, part]).T, overwrite_a=True)
+        triangle = np.triu(packed[: size + 1]).T
+    return triangle[:-1], triangle[-1]
+
+
+def _factorise(rows: Array, residuals: Array, sizes: Array) -> tuple[Array, Array, Array]:
+    """A path's axes, spread and slopes, by the SVD, which does not square J's condition."""
     left, values, right = svd(rows.T * sizes)
     # Below this floor a singular value is rounding error, and its direction must not draw the step.
     floor = (EPS * values[0] if len(values) else 0.0) + ROOT_TINY
     weights = math.sqrt(1 / 2) / np.maximum(values, floor)
-    left *= 2 * values * weights
-    return right * sizes * weights[:, None], weights * weights, left
+    slopes = residuals.dot(left) * values * (2 * weights)
+    return right * sizes * weights[:, None], weights * weights, slopes

@@ -30,6 +30,8 @@ KEPT = 0.25
 """The share of its promise that a crossing must keep. A lesser gain is no sign of a valley."""
 INWARDS = 2.0
 """Once across, t is multiplied by this while F falls, which is quicker than descending."""
+FIRST_LOOK = 12
+"""Iterations within which most fits end, and no valley has yet taken shape."""
 FIRST_DESCENT, SETTLING = 16, 5
 """After so many iterations, and each time that they double, so many more may be spent across."""
 
@@ -61,7 +63,8 @@ def cross_horizon(
 
     `descend` runs the caller's method, for when x(-t) lands on the valley's side and not its floor.
     """
-    if len(iterates.points) % LOOK_EVERY or iterates.spent:
+    count = len(iterates.points)
+    if count < FIRST_LOOK or count % LOOK_EVERY or iterates.spent:
         return None
     gate = scaling.gate
     if (valley := _valley(scaling, iterates.points)) is None:
@@ -71,7 +74,7 @@ def cross_horizon(
     # A straight F(t) would promise twice its slope. One that promises all of F is no valley's.
     if not abs(last.value) > promise > (before.value - last.value) / (valley.times[1] - 1) > 0:
         return None
-    t, ceiling, count = -1.0, last.value - KEPT * promise, len(iterates.points)
+    t, ceiling = -1.0, last.value - KEPT * promise
     found = _tried(gate, valley.position(t))
     if ceiling <= found.value < math.inf and count >= FIRST_DESCENT and count.bit_count() == 1:
         found = _settled(gate, found, descend)

@@ -176,3 +176,27 @@ def test_nan_at_the_start_says_where():
 def test_bad_input_is_named(options, text):
     with pytest.raises(ValueError, match=text):
         least_squares(**{"residuals": residuals, "x0": START} | options)
+
+
+def test_a_fair_start_takes_undamped_steps():
+    result = least_squares(residuals, [8, -1.2, 5.5])
+    assert result.success
+    assert result.nit <= 5
+
+
+def test_a_long_fit_matches_the_closed_form_in_little_memory():
+    rng = np.random.default_rng(0)
+    design, y = rng.normal(size=(100_000, 3)), rng.normal(size=100_000)
+    least_squares(residuals, START)
+    tracemalloc.start()
+    result = least_squares(lambda p: design @ p - y, np.ones(3), absolute_sigma=True)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert result.x == pytest.approx(np.linalg.lstsq(design, y)[0])
+    assert result.cov == pytest.approx(np.linalg.inv(design.T @ design), rel=1e-5)
+    assert peak < 13 * y.nbytes
+
+
+def test_a_parameter_far_below_its_start_does_not_drown_the_others():
+    result = least_squares(residuals, [4e-19, 8.7, 3.9], x_scale=[3, 8.7, 3.9])
+    assert result.fun == pytest.approx(least_squares(residuals, START).fun)
