@@ -9,8 +9,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from runners.user import code as user_code
-from runners.user.entries import Entry, checked
+from runners.user.entries import Entry, Start, checked
 from runners.user.fingerprint import Walk
 from runners.user.functions import posed
 from suites.case import Case, Cases, InputError, Plan, Problem, Suite, Truth
@@ -31,9 +33,8 @@ class _Recipe(NamedTuple):
     """All that is kept of a case until it runs, since there may be a million."""
 
     parcel: user_code.Parcel
-    start: int
-    variant: str
-    replicate: int
+    """It holds the entry, less its starts, so that a job's cost does not grow with their number."""
+    start: Start
     solvers: tuple[str, ...]
 
 
@@ -67,13 +68,13 @@ def suite_of(entries: Mapping[int, Any], path: Path | None = None) -> UserSuite:
             )
             raise InputError(f"{source}: {times} problems have the name {entry.name!r}")
         fingerprints[entry.name] = str(walk.fingerprint(_definition(entry)))
-        parcel, solvers = user_code.Parcel(given, places), _default_solvers(entry)
-        recipes += (_Recipe(parcel, k, *start[:2], solvers) for k, start in enumerate(entry.starts))
+        parcel = user_code.Parcel(entry._replace(starts=[]), places)
+        recipes += (_Recipe(parcel, start, _default_solvers(entry)) for start in entry.starts)
     user_code.check_portable(list(entries.values()), source)
 
     def case(index: int) -> Case:
-        parcel, start, variant, replicate, solvers = recipes[index]
-        name, build = parcel.content["name"], partial(_build, parcel, start)
+        parcel, (variant, replicate, x), solvers = recipes[index]
+        name, build = parcel.content.name, partial(_build, parcel, x.tobytes())
         return Case(
             name, build, variant, replicate, solvers=solvers, instance=0, digest=fingerprints[name]
         )
@@ -112,6 +113,5 @@ def _execute(path: Path) -> ModuleType:
     return module
 
 
-def _build(parcel: user_code.Parcel, start: int) -> tuple[Problem, Truth]:
-    entry = checked(parcel.open())
-    return posed(entry, entry.starts[start].x)
+def _build(parcel: user_code.Parcel, start: bytes) -> tuple[Problem, Truth]:
+    return posed(parcel.open(), np.frombuffer(start).copy())
