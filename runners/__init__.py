@@ -1,1 +1,1 @@
-"""Solver adapters, scoring, Ray, the result store, the command line and the asv benchmarks."""
+"""Solver adapters, scoring, Ray, the result store, the library, the command and asv benchmarks."""
