@@ -72,12 +72,14 @@ def family(study: Study, name: str) -> str:
 def subject(study: Study, ranking: Sequence[str]) -> str:
     """The solver that the others are set against. `ranking` has the best first.
 
-    It is the focus; or where marqlev did not run, the best of its other methods; or else the best.
+    It is the focus if that ran. Else it is the best of marqlev's other methods in a report about
+    marqlev, and the best of the user's in any other; or failing those, the best of all.
     """
     if study.focus in ranking:
         return str(study.focus)
-    kin = [name for name in ranking if study.focus == "marqlev" and ours(study, name)]
-    return (kin or ranking)[0]
+    if study.focus == "marqlev":
+        return next((name for name in ranking if ours(study, name)), ranking[0])
+    return next((name for name in ranking if name in study.own), ranking[0])
 
 
 def best_of_each_family(study: Study, ranking: Iterable[str]) -> list[str]:

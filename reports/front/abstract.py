@@ -11,8 +11,8 @@ from reports.numbers import listed, plural, rate_within
 from reports.overview.findings import false_claims, finding, standing
 from reports.study import Study
 
-LONGEST_TITLE = 110
-"""In characters. Names that would make it longer are counted instead."""
+MOST_NAMED, LONGEST_TITLE = 3, 110
+"""More solvers, or more characters, and the title counts the solvers instead of naming them."""
 
 
 def title(whole: Contest | None) -> str:
@@ -27,7 +27,7 @@ def title(whole: Contest | None) -> str:
         named = f"{listed(subjects)} against {against}"
     else:
         named = f"A {'comparison' if len(solvers) > 1 else 'benchmark'} of {listed(subjects)}"
-    if len(subjects) > 3 or len(named) > LONGEST_TITLE:
+    if len(subjects) > MOST_NAMED or len(named) > LONGEST_TITLE:
         named = f"A benchmark of {plural(len(solvers), 'solver')}"
     return f"{named} on {problems}"
 
@@ -53,6 +53,8 @@ def abstract(whole: Contest | None, contests: Sequence[Contest], claims: Sequenc
     elif whole.study.focus in whole.scores.index:
         sentences += _of_the_focus(whole, contests)
     else:
+        theirs = [name for name in whole.scores.index if name in whole.study.own]
+        sentences += [_overall(whole, name) for name in theirs[:MOST_NAMED]]
         leads: dict[str, list[str]] = {}
         for contest in contests:
             leads.setdefault(contest.scores.index[0], []).append(contest.study.suite)
@@ -63,13 +65,17 @@ def abstract(whole: Contest | None, contests: Sequence[Contest], claims: Sequenc
     return " ".join(sentences)
 
 
-def _of_the_focus(whole: Contest, contests: Sequence[Contest]) -> Iterator[str]:
-    name, own = whole.name, whole.record(whole.name)
-    problems = plural(int(whole.scores.at[name, "problems"]), "problem")
-    yield (
+def _overall(whole: Contest, name: str) -> str:
+    own, problems = whole.record(name), plural(int(whole.scores.at[name, "problems"]), "problem")
+    return (
         f"On the {problems} that it ran, {name} was right in {rate_within(own.right_rate)}, "
         f"{false_claims(own)}."
     )
+
+
+def _of_the_focus(whole: Contest, contests: Sequence[Contest]) -> Iterator[str]:
+    name = whole.name
+    yield _overall(whole, name)
     deputised = [c.study.suite for c in contests if c.deputised and c.rivals]
     duels = {
         c.study.suite: c.rivals[0] for c in contests if c.rivals and (c.name == name or c.deputised)

@@ -43,11 +43,12 @@ def leaders(contests: Sequence[Contest], appendix: bool = False) -> Table:
         *under("", "Calls / the rival's"),
     ]
     note = "Each row counts the cases that both solvers ran. "
-    if (focus := contests[0].study.focus) is None:
-        note += "The subject is the solver that ranks first. "
-    elif any(contest.name != focus for contest in contests):
-        kin = "of its other methods, or else " if focus == "marqlev" else ""
-        note += f"Where {focus} did not run, the subject is the best {kin}of all. "
+    study = contests[0].study
+    if any(contest.name != study.focus for contest in contests):
+        kin = "of the user's solvers, or else " if any(c.study.own for c in contests) else ""
+        kin = "of its other methods, or else " if study.focus == "marqlev" else kin
+        note += f"Where {study.focus} did not run, the" if study.focus else "The"
+        note += f" subject is the best {kin}of all. "
     note += (
         "The strongest rival is chosen by right answers, then false claims, then calls. A star "
         "marks a lead that is more than chance."

@@ -24,7 +24,8 @@ def record(contest: Contest) -> str:
     if contest.deputised:
         name += ", the best of marqlev's methods here,"
     elif name != contest.study.focus and len(contest.scores) > 1:
-        name += ", which ranks first,"
+        first = name == contest.scores.index[0]
+        name += ", which ranks first," if first else ", the best of the user's solvers,"
     return f"On {size}, {name} was right in {rate_within(own.right_rate)}, {false_claims(own)}."
 
 

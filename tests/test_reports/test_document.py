@@ -75,6 +75,13 @@ def test_a_study_of_two_users_solvers_is_about_them(study_of):
     assert {item.anchor for item in exhibits} <= mentioned
 
 
+def test_marqlev_takes_no_headline_from_the_users_solvers(study_of):
+    runs = {"marqlev": WON, "hare": LOST, "snail": [("failed", 9)] * 8}
+    abstract = compose([study_of(runs, own=("hare", "snail"))], {}).abstract
+    assert "hare, the best of the user's solvers, was right in 12%" in abstract
+    assert "Its strongest rival, marqlev, was right in 100%" in abstract
+
+
 def test_the_report_says_what_its_rows_cannot_show_or_be_trusted_for(study_of):
     study = study_of({"a": WON[:2]})
     rows = study.rows.assign(history=None, problem="p", workers=[1, 2], seconds=[2.81, 1.0])
