@@ -23,8 +23,8 @@ MOST_STEPS = 400
 BELOW_TOLERANCE = 1e-2
 """Where the axis ends, as a share of the tolerance. Anything closer is drawn there."""
 
-MOST_DECADES = 40
-"""A start further above the tolerance is cut off, or the end of each path would be a speck."""
+SMALLEST_GAP, LARGEST_GAP = 1e-100, 1e200
+"""A logarithmic axis overflows beyond these."""
 
 
 def convergence(
@@ -69,16 +69,15 @@ def convergence(
 
 def _panel(axes: Axes, runs: pd.DataFrame, pen: Mapping[str, Mapping[str, Any]]) -> None:
     minimum, target = runs["minimum"].min(), runs["target"].max()
-    tolerance = max(target - minimum, float(np.spacing(abs(minimum))), 1e-100)
+    tolerance = max(target - minimum, float(np.spacing(abs(minimum))), SMALLEST_GAP)
     floor, top, longest = BELOW_TOLERANCE * tolerance, 100 * tolerance, 10.0
     for run in runs.itertuples():
         calls, values = _steps(run.history)
         if calls.size:
             calls = np.append(calls, max(run.evaluations, calls[-1]))
-            gaps = (np.append(values, values[-1]) - minimum).clip(floor, 1e200)
+            gaps = (np.append(values, values[-1]) - minimum).clip(floor, LARGEST_GAP)
             axes.plot(calls, gaps, drawstyle="steps-post", markevery=[-1], **pen[run.solver])
             top, longest = max(top, gaps[0]), max(longest, calls[-1])
-    top = min(top, tolerance * 10.0**MOST_DECADES)
     margin = (top / floor) ** 0.05
     axes.axhline(tolerance, color=GREY, linestyle=":", linewidth=0.9)
     axes.set(xscale="log", yscale="log")

@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from reports.plots import KINDS, plot
+from reports.study import History
 
 RUNS = {
     "marqlev": [("solved", 10), ("solved", 40), ("failed", 99), ("failed", 99)],
@@ -43,6 +44,15 @@ def test_a_convergence_curve_goes_on_to_the_end_of_its_run(study_of):
     assert calls.tolist() == [1, 2, 20, 40]
     assert gaps[:2].tolist() == [100, 5]
     assert gaps[2] == gaps[3] < 1e-6
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_curve_far_above_the_minimum_is_still_in_view(study_of):
+    study = study_of({"a": [("failed", 9)]})
+    rows = study.rows.assign(history=[History.of([1, 2], [0, 0], [1e300, 1e90])])
+    figure = plot([replace(study, rows=rows)], "convergence")
+    figure.canvas.draw()
+    assert figure.axes[0].get_ylim()[1] > 1e90
 
 
 def test_the_outcomes_show_the_winner_first_whoever_it_is(study_of):
