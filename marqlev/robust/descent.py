@@ -13,9 +13,7 @@ from marqlev.verdict.endings import Ending, Verdict
 from marqlev.verdict.horizon import cross_horizon
 from marqlev.verdict.iterates import Iterates
 from marqlev.verdict.runaway import termination
-from marqlev.verdict.stopping import (
-    NOISE_MARGIN,
-)
+from marqlev.verdict.stopping import NOISE_MARGIN
 
 
 def descend(state: State) -> Verdict:

@@ -13,7 +13,7 @@ from marqlev.calculus.differences import CLEAR
 from marqlev.calculus.model import Model
 from marqlev.calculus.path import Path
 from marqlev.calculus.scaling import Scaling
-from marqlev.objective.arrays import EPS
+from marqlev.objective.arrays import EPS, Array, Mask
 from marqlev.objective.gate import Point
 from marqlev.verdict.obstacles import shifted
 
@@ -46,6 +46,11 @@ class OpenBounds:
                 if end is not None and end is not model.point:
                     return end
         return None
+
+    def as_given(self, bounds: Array, upper: Mask) -> Array:
+        """These bounds, each on the side stated, where the user put them."""
+        given = (self.limits.get(key) for key in enumerate(upper.tolist()))
+        return np.array([bounds[j] if limit is None else limit for j, limit in enumerate(given)])
 
     def _approach(self, point: Point, j: int, upper: bool, negligible: float) -> Point | None:
         """The point on the new bound, if the user's is open and F falls all the way to it."""

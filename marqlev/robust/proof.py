@@ -8,11 +8,8 @@ from marqlev.robust.state import CHORD_STEPS, State
 from marqlev.verdict.endings import Ending, Verdict
 from marqlev.verdict.evidence import inspect
 from marqlev.verdict.iterates import final_step
-from marqlev.verdict.stopping import (
-    at_flat_zero,
-    nearly_exact,
-    rdm,
-)
+from marqlev.verdict.obstacles import plunges_to_bound
+from marqlev.verdict.stopping import at_flat_zero, nearly_exact, rdm
 
 
 def confirm_minimum(state: State, path: Path, near: bool) -> Verdict | None:
@@ -55,6 +52,10 @@ def converged(state: State, slope: Array, flat: bool) -> Verdict:
     point, change = model.point, path.newton.change
     if model.held.any():
         bound = np.where(model.gradient > 0, gate.lower, gate.upper)
+        edges = state.open_bounds.as_given(bound, model.gradient <= 0)
+        noise = 3 * model.scales.noise
+        if (suspects := plunges_to_bound(gate, point.x, edges, model.held, noise)).any():
+            return state.verdict(Ending.UNBOUNDED, suspects)
         change = np.where(model.held, bound - point.x, change)
     point = final_step(gate, state.iterates, point, change, model.scales.noise)
     # A held parameter that could not land on its bound is as near as F allows.

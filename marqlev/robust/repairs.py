@@ -11,9 +11,7 @@ from marqlev.verdict.audit import wrong_derivatives
 from marqlev.verdict.endings import Ending
 from marqlev.verdict.evidence import Violation
 from marqlev.verdict.runaway import escaped
-from marqlev.verdict.stopping import (
-    NOISE_MARGIN,
-)
+from marqlev.verdict.stopping import NOISE_MARGIN
 
 WHITENINGS = 3
 """Each can cure a condition number of about 1e6, so this many exhaust double precision."""

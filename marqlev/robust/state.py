@@ -19,11 +19,7 @@ from marqlev.robust.search import TrustRegion
 from marqlev.verdict.endings import Ending, Verdict
 from marqlev.verdict.evidence import Evidence
 from marqlev.verdict.iterates import Iterates
-from marqlev.verdict.stopping import (
-    AT_ZERO,
-    StoppingTest,
-    rdm,
-)
+from marqlev.verdict.stopping import AT_ZERO, StoppingTest, rdm
 
 STAGNATION = 8
 """Steps in a row without a gain worth the name, after which the descent is stuck."""

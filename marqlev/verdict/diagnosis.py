@@ -42,8 +42,9 @@ class Symptoms:
         return _movers(self.model, self.evidence.directions)
 
     def unbounded_at_edge(self) -> Mask | None:
-        gate, scales = self.builder.gate, self.model.scales
-        return _some(plunges(gate, gate.best, scales.sizes, FTOL * abs(gate.best.value)))
+        gate = self.builder.gate
+        sizes = np.maximum(np.abs(gate.best.x), np.abs(self.iterates.points[0].x))
+        return _some(plunges(gate, gate.best, sizes, FTOL * abs(gate.best.value)))
 
     def dropped_to_zero(self) -> Mask | None:
         """F is exactly zero here, and got there by a jump: every term of a sum has gone."""

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from marqlev.calculus.differences import CLEAR
-from marqlev.objective.arrays import Array, Mask
+from marqlev.objective.arrays import TINY, Array, Mask
 from marqlev.objective.gate import Gate, Point
 
 NEARBY = 1e-4
@@ -61,17 +61,32 @@ def plunges(gate: Gate, point: Point, sizes: Array, noise: float) -> Mask:
     ends = gate.values((shifted(x, j, x[j] + step * sizes[j]) for j, step in steps), len(steps))
     found = np.zeros(len(x), dtype=bool)
     for (j, step), end in zip(steps, ends.tolist(), strict=True):
-        found[j] |= end == math.inf and _bottomless(gate, x, j, step, sizes[j], noise)
+        if end == math.inf and (gap := FINEST * sizes[j]) > TINY:
+            edge = _edge(gate, x, j, x[j] + step * sizes[j], gap / RECEDING)
+            found[j] |= _bottomless(gate, x, j, edge, math.copysign(gap, -step), noise)
     return found
 
 
-def _bottomless(gate: Gate, x: Array, j: int, outside: float, size: float, noise: float) -> bool:
-    def value(offset: float) -> float:
-        return gate.point(shifted(x, j, x[j] + offset * size)).value
+def plunges_to_bound(gate: Gate, x: Array, bounds: Array, among: Mask, noise: float) -> Mask:
+    """Among parameters just short of these bounds, those along which F has no floor."""
+    found = among & (x != bounds)
+    for j in np.flatnonzero(found).tolist():
+        found[j] = _bottomless(gate, x, j, bounds[j], x[j] - bounds[j], noise)
+    return found
 
-    inside, back = 0.0, math.copysign(FINEST, -outside)
-    while abs(outside - inside) > FINEST / RECEDING:
+
+def _edge(gate: Gate, x: Array, j: int, outside: float, resolution: float) -> float:
+    """The last entry on the way to `outside` at which F is defined, by bisection."""
+    inside = float(x[j])
+    while abs(outside - inside) > resolution:
         middle = (inside + outside) / 2
-        inside, outside = (middle, outside) if value(middle) < math.inf else (inside, middle)
-    close, middle, far = (value(inside + back * RECEDING**power) for power in range(3))
-    return max(UNDIMINISHED * (far - middle), noise) < middle - close < math.inf and far > middle
+        defined = gate.point(shifted(x, j, middle)).value < math.inf
+        inside, outside = (middle, outside) if defined else (inside, middle)
+    return inside
+
+
+def _bottomless(gate: Gate, x: Array, j: int, edge: float, gap: float, noise: float) -> bool:
+    points = (shifted(x, j, edge + gap * RECEDING**power) for power in range(3))
+    close, middle, far = gate.values(points, 3).tolist()
+    nearer, further = middle - close, far - middle
+    return further > noise and max(UNDIMINISHED * further, noise) < nearer < math.inf

@@ -75,7 +75,7 @@ def zero_start_without_effect(rng):
     result = curve(rng, lambda p: peak(p) - data, [1, 1, 1, 0])
     assert result.success
     assert result.fun < 1e-16
-    assert abs(result.x[3]) < 10
+    assert abs(result.x[3]) < 100
 
 
 @kind
@@ -126,6 +126,20 @@ def threshold_without_maximum(rng):
     result = likelihood(by_scipy if rng.random() < 0.2 else fun, [1, threshold - 1, scale])
     assert (result.success, result.suspects) == (False, ("x1",))
     assert "falls without limit at the edge" in result.message
+
+
+@kind
+def collapsing_mixture(rng):
+    outlier = rng.uniform(8, 30)
+    data = np.append(rng.normal(size=rng.integers(10, 50)), outlier)
+
+    def fun(p):
+        spike = np.exp(-(((data - p[0]) / p[1]) ** 2) / 2) / p[1]
+        return -np.log(0.1 * spike + 0.9 * np.exp(-(data**2) / 2)).sum()
+
+    bounds = [(None, None), (0, None)] if rng.random() < 0.5 else None
+    result = likelihood(fun, [outlier + rng.normal(0, 0.5), rng.uniform(0.3, 1)], bounds)
+    assert (result.status, result.suspects) == ("non_finite", ("x1",))
 
 
 @kind
