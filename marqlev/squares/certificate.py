@@ -6,6 +6,7 @@ is both cheaper and sharper than the general one. It only ever says yes: any dou
 """
 
 import math
+from collections.abc import Callable
 from itertools import chain
 from typing import NamedTuple
 
@@ -25,6 +26,8 @@ MOST_CURVATURE = 100.0
 FEW = 6
 """Up to so many parameters, residuals for each pair are quicker than a Jacobian for each."""
 
+Product = Callable[[Array], Array]
+
 
 class Certificate(NamedTuple):
     change: Array
@@ -36,8 +39,12 @@ def certify(gate: SquaresGate, linear: Linear) -> Certificate | None:
     """Evidence that a minimum lies one small Newton step away, or None."""
     (x, value), residuals, scales, path = linear.point, linear.residuals, linear.scales, linear.path
     size = len(path.axes)
-    # At the minimum the residuals will have lost their part in the span of J.
-    remainder = residuals - path.slopes.dot(path.axes).dot(linear.columns.rows)
+    newton = -path.slopes.dot(path.axes)
+
+    def remainder(vectors: Array) -> Array:
+        """Products with the residuals at the minimum, which have no part in the span of J."""
+        return np.asarray(residuals.dot(vectors) + newton.dot(linear.columns.rows.dot(vectors)))
+
     if not 0 < size == np.count_nonzero(~linear.held) or not _firmly_held(gate, linear, remainder):
         return None
     # Each axis has a second difference of 1, so those found should be `spans` squared.
@@ -56,10 +63,10 @@ def certify(gate: SquaresGate, linear: Linear) -> Certificate | None:
     for index, vector in enumerate(vectors):
         forth = np.subtract(vector, residuals, out=first[index])
         del vector
-        ahead[index] = remainder.dot(forth)
+        ahead[index] = remainder(forth)
         curving = next(vectors) - residuals
         curving += forth
-        second[index, index], squares[index] = remainder.dot(curving), curving.dot(curving)
+        second[index, index], squares[index] = remainder(curving), curving.dot(curving)
         curving /= 2
         forth -= curving
         del curving
@@ -91,12 +98,12 @@ def certify(gate: SquaresGate, linear: Linear) -> Certificate | None:
     return Certificate((weights / spans) @ axes, decrease)
 
 
-def _firmly_held(gate: SquaresGate, linear: Linear, remainder: Array) -> bool:
+def _firmly_held(gate: SquaresGate, linear: Linear, remainder: Product) -> bool:
     """Whether F really rises on leaving each bound, at the rate that J gives for the minimum."""
     if not linear.held.any():
         return True
     (x, value), scales, held = linear.point, linear.scales, linear.held
-    rates = 2 * linear.columns.rows @ remainder
+    rates = 2 * remainder(linear.columns.rows.T)
     lengths = np.minimum(10 * CLEAR * scales.noise / np.abs(rates), SHORT * scales.sizes)
     inward = gate.inside(x + np.diag(np.sign(linear.gradient) * lengths)[held])
     expected = (inward - x) @ rates
@@ -106,19 +113,19 @@ def _firmly_held(gate: SquaresGate, linear: Linear, remainder: Array) -> bool:
 
 
 def _fill_cross_terms(
-    gate: SquaresGate, linear: Linear, axes: Array, remainder: Array, ahead: Array, second: Array
+    gate: SquaresGate, linear: Linear, axes: Array, remainder: Product, ahead: Array, second: Array
 ) -> None:
     """sum r_i b_k' r_i'' b_l for each pair of axes, from the user's Jacobian if there is one."""
     x, size = linear.point.x, len(axes)
     if gate.has_jac and size > FEW:
-        here = linear.columns.rows @ remainder
+        here = remainder(linear.columns.rows.T)
         mixed = np.array(
-            [axes @ (remainder @ rows - here) for rows in gate.jacobians(x + axes, size)]
+            [axes @ (remainder(rows) - here) for rows in gate.jacobians(x + axes, size)]
         )
         second[:] = np.where(np.eye(size), second, (mixed + mixed.T) / 2)
         return
     pairs = [(row, column) for row in range(size) for column in range(row)]
     corners = gate.vectors((x + axes[row] + axes[column] for row, column in pairs), len(pairs))
     for vector, (row, column) in zip(corners, pairs, strict=True):
-        across = remainder @ (vector - linear.residuals) - ahead[row] - ahead[column]
+        across = remainder(vector - linear.residuals) - ahead[row] - ahead[column]
         second[row, column] = second[column, row] = across

@@ -15,9 +15,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_MMAP_MAX = -1, -3, -4
+USUAL_MAPPINGS = 65536
+"""glibc's limit on blocks mapped apart from the heap. A fit allows none, so all can be reused."""
 LARGEST_KEPT = (32 << 20) if sys.maxsize > 1 << 32 else (512 << 10)
-"""The ceiling: a larger block is always given back. Between fits, twice this may lie free."""
+"""The ceiling: between fits, a larger block is given back, and twice this may lie free."""
 KEPT_IN_A_FIT = 1 << 30
 """The most that may lie free at the top of the heap during a fit."""
 FEW_FAULTS = 256
@@ -57,11 +59,13 @@ def keep_freed_memory() -> Iterator[None]:
             _fits.add(fit)
             glibc.mallopt(M_MMAP_THRESHOLD, LARGEST_KEPT)
             glibc.mallopt(M_TRIM_THRESHOLD, KEPT_IN_A_FIT)
+            glibc.mallopt(M_MMAP_MAX, 0)
         yield
     finally:
         with _lock:
             _fits.discard(fit)
             if not _fits:
                 glibc.mallopt(M_TRIM_THRESHOLD, 2 * LARGEST_KEPT)
+                glibc.mallopt(M_MMAP_MAX, USUAL_MAPPINGS)
                 if page_faults() - faults > FEW_FAULTS:
                     glibc.malloc_trim(0)

@@ -45,10 +45,12 @@ def many_subjects(size: int) -> Fit:
 
 def _growth(prepare: Callable[[int], Fit], size: int) -> str:
     prepare(100)()  # Whatever a first fit loads does not grow with the problem.
-    before, result, after = peak_bytes(), prepare(size)(), peak_bytes()
+    before, fit, began = peak_bytes(), prepare(size), time.process_time()
+    result, seconds, after = fit(), time.process_time() - began, peak_bytes()
     return (
-        f"{prepare.__name__}({size:,}): {result.status} in {result.seconds:.2f} s; "
-        f"peak {after / 2**20:.0f} MB, of which {(after - before) / 2**20:.0f} MB are new"
+        f"{prepare.__name__}({size:,}): {result.status} in {seconds:.2f} s of CPU; "
+        f"peak {after / 2**20:.0f} MB, of which {(after - before) / 2**20:.0f} MB are new "
+        f"({(after - before) / size:.0f} bytes each, data included)"
     )
 
 
@@ -73,7 +75,7 @@ def _small_fits() -> str:
     from suites.least_squares import EXAMPLES, build
 
     lines = []
-    for example in (example for example in EXAMPLES if example.table == 7):
+    for example in EXAMPLES:
         problem, _ = build(example, seed=0)
         assert problem.residuals is not None
         given, jac = (problem.residuals, problem.x0), problem.residual_jac
@@ -84,11 +86,12 @@ def _small_fits() -> str:
         }
         times: dict[str, list[float]] = {name: [] for name in fits}
         for name in [*fits] * 200:  # In turn, so that a drift in speed favours none.
-            began = time.perf_counter()
+            began = time.process_time()
             fits[name]()
-            times[name].append(time.perf_counter() - began)
-        medians = ", ".join(f"{name} {median(own) * 1e3:.2f} ms" for name, own in times.items())
-        lines.append(f"{example.problem} {example.variant}: {medians}")
+            times[name].append(time.process_time() - began)
+        ours = median(times.pop("marqlev"))
+        ratios = ", ".join(f"{ours / median(own):.2f} times {name}" for name, own in times.items())
+        lines.append(f"{example.problem} {example.variant}: {ours * 1e3:.2f} ms of CPU, {ratios}")
     return "\n".join(lines)
 
 
