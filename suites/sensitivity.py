@@ -9,6 +9,10 @@ from suites.least_squares import BASINS, exponential_sample
 
 STARTS = 10_000
 QUICK_STARTS = 20
+ON_ALL = ("marqlev", "marqlev-classic", "r-nls-lm", "minpack")
+"""The paper's two solvers, and the nearest of ours and of SciPy's."""
+COMMON_STARTS = 1_000
+"""The others run these first starts only, which give a rate to within three points."""
 DATA_SETS = 100
 NOISE = 0.05
 REACH = 10.0
@@ -49,7 +53,12 @@ def build(seed: int, replicate: int) -> tuple[Problem, Truth]:
 def plan(settings: Settings) -> Plan:
     starts = settings.replicates or (QUICK_STARTS if settings.quick else STARTS)
     cases = [
-        Case("exponential", partial(build, settings.seed, replicate), replicate=replicate)
+        Case(
+            "exponential",
+            partial(build, settings.seed, replicate),
+            replicate=replicate,
+            solvers=None if replicate < COMMON_STARTS else ON_ALL,
+        )
         for replicate in range(starts)
     ]
     return Plan(cases, {"starts": starts, "data_sets": min(starts, DATA_SETS)})

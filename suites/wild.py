@@ -14,7 +14,7 @@ from suites.case import Array, Case, Plan, Problem, Settings, Suite, Truth
 LOW, HIGH = -50.0, 50.0
 START = 50.0
 BUDGET = 20_000
-SEEDS, QUICK_SEEDS = 30, 2
+SEEDS, QUICK_SEEDS = 30, 1
 
 SCAN = 100_001
 """Points enough for 48 in the shortest period, which is 2 pi / (2.6 x 50)."""

@@ -21,7 +21,7 @@ from suites.cutest.separable import Objective
 
 MOST_VARIABLES = 50
 VARIANTS = {"u": "unconstrained", "b": "bounded"}
-SOLVERS = ("marqlev", "r-nlminb", "l-bfgs-b", "slsqp", "minuit", "bfgs", "bfgs-central")
+SOLVERS = ("marqlev", "r-nlminb", "l-bfgs-b", "slsqp", "minuit", "bfgs")
 BUDGET = "2000n"
 QUICK = ("BARD", "BEALE", "HATFLDA", "HELIX", "HS38", "HS5", "KOWOSB", "ROSENBR")
 NO_BOUND = 1e20

@@ -55,6 +55,8 @@ AT_DEFAULTS = (
 )
 SLOWER = ("minuit-tight", "l-bfgs-b-tight", "nlopt-bobyqa-tight", "powell", "cobyqa")
 """Not in a quick run. The tight ones are here lest loose default tolerances flatter marqlev."""
+COBYQA_PARAMETERS = 12
+"""With more, its own work takes minutes for one fit."""
 SOLVED = Tolerance(absolute=1e-3)
 """No estimate is then more than 0.045 of its standard error from the maximum-likelihood one."""
 DRAWS = 20
@@ -95,6 +97,11 @@ def pose(name: str, seed: int = 0, replicate: int = 0) -> tuple[Problem, Truth]:
     )
 
 
+def _solvers(name: str) -> tuple[str, ...]:
+    small = MODELS[name](stream(0, "likelihoods", name)).x0.size <= COBYQA_PARAMETERS
+    return tuple(solver for solver in AT_DEFAULTS + SLOWER if small or solver != "cobyqa")
+
+
 def _plan(settings: Settings) -> Plan:
     cases = [
         Case(
@@ -102,7 +109,7 @@ def _plan(settings: Settings) -> Plan:
             partial(pose, name, settings.seed, replicate),
             "no-optimum" if name in NO_OPTIMUM else "values",
             replicate,
-            solvers=AT_DEFAULTS if settings.quick else None,
+            solvers=AT_DEFAULTS if settings.quick else _solvers(name),
         )
         for name in (QUICK if settings.quick else MODELS)
         for replicate in range(settings.replicates or 1)

@@ -30,6 +30,14 @@ The peers are those that users meet most, at their defaults, and a tight version
 family, lest the choice flatter marqlev.
 """
 
+ON_LARGE = {
+    "marqlev-classic": ("gradient", "values"),
+    "nlopt-bobyqa-tight": ("values", "noisy"),
+    "cobyqa": (),
+    **{name: () for name, option in simplex_options.VARIANTS.items() if not option.any_size},
+}
+"""The slowest solvers, and the only variants in which they run on the large problems too."""
+
 BUDGET = "2000n"
 GRADIENT_FREE = re.compile("nelder-mead|bobyqa|cobyqa|powell")
 QUICK = ("rosen", "jenn_samp", "helical", "bard")
@@ -41,16 +49,16 @@ def _build(index: int, variant: str, replicate: int, seed: int) -> Posed:
 
 
 def _solvers(variant: str, parameters: int) -> tuple[str, ...]:
-    small = parameters <= simplex_options.SMALL
     if variant == "values":
-        options = (name for name, v in simplex_options.VARIANTS.items() if small or v.any_size)
-        return (*OWN, *IN_R, *PEERS, *TIGHT, *RESTARTED, *options)
-    if variant == "gradient":
+        chosen = SOLVERS
+    elif variant == "gradient":
         # Of the others, those that ignore the gradient would only repeat their runs on values.
-        others = (name for name in SOLVERS if not GRADIENT_FREE.search(name))
-        return (*EVERYWHERE, *IN_R, *others)
-    # Where classic fails on a large problem, its 500 Hessians take half a million evaluations.
-    return (*EVERYWHERE, "marqlev-classic") if small else EVERYWHERE
+        chosen = (*EVERYWHERE, *IN_R, *(s for s in SOLVERS if not GRADIENT_FREE.search(s)))
+    else:
+        chosen = (*EVERYWHERE, "marqlev-classic", *(("cobyqa",) if variant == "noisy" else ()))
+    if parameters <= simplex_options.SMALL:
+        return chosen
+    return tuple(name for name in chosen if variant in ON_LARGE.get(name, VARIANTS))
 
 
 def _plan(settings: Settings) -> Plan:
