@@ -8,10 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from marqlev import display
-from marqlev.inference import propagation
-from marqlev.inference.fitted import check_level, positions, recipe_of, require_success
+from marqlev.inference.fitted import (
+    check_level,
+    positions,
+    read_covariance,
+    recipe_of,
+    require_success,
+)
 from marqlev.inference.plain import plain
-from marqlev.inference.propagation import Derived
 from marqlev.inference.recipe import Recipe
 from marqlev.objective import checks
 from marqlev.objective.arrays import Array, Mask
@@ -23,6 +27,8 @@ from marqlev.verdict.endings import Criterion, Status
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from marqlev.inference.propagation import Derived
 
 Interval = Literal["wald", "profile"]
 
@@ -169,6 +175,8 @@ class Result:
         With `groups`, a label for each term or residual, those that share a label may be
         correlated. There is no small-sample factor. `given` is as for `confint`.
         """
+        from marqlev.inference import propagation
+
         require_success(self, "The sandwich")
         count = self._count("The sandwich")
         if self.cov is None:
@@ -176,12 +184,14 @@ class Result:
         codes = None if groups is None else propagation.read_groups(groups, count)
         return propagation.sandwich(self, self._influences(given), codes)
 
-    def derived(self, function: Callable[..., Any], *, cov: Any = None, **given: Any) -> Derived:
+    def derived(self, function: Callable[..., Any], *, cov: Any = None, **given: Any) -> "Derived":
         """A function of the parameters, with its standard error by the delta method.
 
         It gets them as the fit's function does, and returns a number or an array. `cov` and
         `given` are as for `confint`.
         """
+        from marqlev.inference import propagation
+
         require_success(self, "A derived quantity")
         return propagation.derived(self, function, self._covariance(cov, given))
 
@@ -286,6 +296,8 @@ class Result:
         return intervals(self, level, chosen, given)
 
     def _influences(self, given: dict[str, Any]) -> Array:
+        from marqlev.inference import propagation
+
         return propagation.term_influences(self, given)
 
     def _covariance(self, cov: Any, given: dict[str, Any]) -> Array | None:
@@ -293,7 +305,7 @@ class Result:
             return self.sandwich(**given)
         for name in given:
             raise TypeError(f"{name!r} is not an argument here, where the function is not called")
-        return self.cov if cov is None else propagation.read_covariance(cov, len(self.x))
+        return self.cov if cov is None else read_covariance(cov, len(self.x))
 
     def _errors(self, cov: Array | None = None) -> Array:
         cov = self.cov if cov is None else cov

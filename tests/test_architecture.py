@@ -113,6 +113,12 @@ def test_importing_marqlev_loads_nothing_heavy():
     }
 
 
+def test_inference_is_loaded_only_when_it_is_used():
+    loaded = {name for name in loaded_by("import marqlev") if name.startswith("marqlev.inference.")}
+    assert {name.rpartition(".")[2] for name in loaded} <= {"fitted", "plain", "recipe"}
+    assert all(getattr(marqlev, name) and name in dir(marqlev) for name in marqlev.__all__)
+
+
 def test_the_command_can_refuse_without_loading_matplotlib():
     assert "matplotlib" not in loaded_by("import runners.run, runners.compare")
 

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from marqlev.inference.recipe import MissingFunction, Recipe
+from marqlev.objective import checks
 from marqlev.objective.arrays import EPS, Array
 from marqlev.objective.journal import Iteration
 from marqlev.objective.parameters import Selection, read_parameters
@@ -68,6 +69,15 @@ def check_level(level: Any) -> None:
         raise TypeError(f"level must be a number between 0 and 1, not {level!r:.60}")
     if not 0 < float(level) < 1:
         raise ValueError(f"level must lie between 0 and 1, not {level}")
+
+
+def read_covariance(cov: Any, size: int) -> Array:
+    if isinstance(cov, str):
+        raise ValueError(f"cov must be a matrix or 'sandwich', not {cov!r}")
+    matrix = checks.reals("cov", cov)
+    if matrix.shape != (size, size) or (matrix.diagonal() < 0).any():
+        raise ValueError(f"cov must be a covariance matrix of shape ({size}, {size})")
+    return matrix
 
 
 def positions(fit: Fitted, selection: Selection) -> list[int]:

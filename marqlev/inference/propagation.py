@@ -77,15 +77,6 @@ def read_groups(groups: Any, count: int) -> Any:
     return codes
 
 
-def read_covariance(cov: Any, size: int) -> Array:
-    if isinstance(cov, str):
-        raise ValueError(f"cov must be a matrix or 'sandwich', not {cov!r}")
-    matrix = checks.reals("cov", cov)
-    if matrix.shape != (size, size) or (matrix.diagonal() < 0).any():
-        raise ValueError(f"cov must be a covariance matrix of shape ({size}, {size})")
-    return matrix
-
-
 def sandwich(fit: Fitted, influences: Array, codes: Any) -> Array:
     if codes is not None:
         influences = np.column_stack([np.bincount(codes, column) for column in influences.T])

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from marqlev.inference.propagation import residual_influences
 from marqlev.objective.arrays import EPS, Array
 from marqlev.result import Result
 
@@ -93,6 +92,10 @@ class LeastSquaresResult(Result):
         return super()._profile_intervals(level, chosen, given)
 
     def _influences(self, given: dict[str, Any]) -> Array:
+        from marqlev.inference.propagation import residual_influences
+
+        if not self._free.any():
+            return np.zeros((len(self.residuals), len(self.x)))
         assert self.jacobian is not None
         moving = self.jacobian.any(axis=0) & ~np.isin(self.names, self.at_bounds)
         return residual_influences(self.jacobian, self.residuals, moving)

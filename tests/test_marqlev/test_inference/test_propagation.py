@@ -66,6 +66,10 @@ def test_a_fixed_parameter_has_no_error_and_one_on_a_bound_an_unknown_one(square
     np.testing.assert_allclose(both.stderr, [2 * fit.stderr[1], np.nan])
 
 
+def test_with_every_parameter_fixed_the_sandwich_is_zero():
+    assert marqlev.least_squares(lambda p: p - COUNTS, [1], fixed=0).sandwich().tolist() == [[0]]
+
+
 def test_tables_show_the_errors_asked_for():
     fit = FITS["maximize"]()
     clustered = fit.sandwich(GROUPS)
