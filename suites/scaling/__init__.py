@@ -102,13 +102,13 @@ class Fit(NamedTuple):
 
 
 FITS = {
-    "joint-analytic": Fit("Joint, analytic", partial(_joint, analytic=True), 5_000, 80, 5),
-    "joint-numeric": Fit("Joint, numeric", partial(_joint, analytic=False), 5_000, 80, 3),
-    "classes-1": Fit("One class", partial(_classes, classes=1), 20_000, 500, 3),
-    "classes-2": Fit("Two classes", partial(_classes, classes=2), 20_000, 500, 3),
-    "classes-3": Fit("Three classes", partial(_classes, classes=3), 20_000, 500, 3),
-    "classes-4": Fit("Four classes", partial(_classes, classes=4), 20_000, 500, 3),
-    "processes": Fit("Latent processes", _processes, 512, 512, 3),
+    "joint-analytic": Fit("Joint, analytic", partial(_joint, analytic=True), 5_000, 80, 4),
+    "joint-numeric": Fit("Joint, numeric", partial(_joint, analytic=False), 5_000, 80, 1),
+    "classes-1": Fit("One class", partial(_classes, classes=1), 20_000, 500, 2),
+    "classes-2": Fit("Two classes", partial(_classes, classes=2), 20_000, 500, 2),
+    "classes-3": Fit("Three classes", partial(_classes, classes=3), 20_000, 500, 2),
+    "classes-4": Fit("Four classes", partial(_classes, classes=4), 20_000, 500, 2),
+    "processes": Fit("Latent processes", _processes, 512, 512, 2),
 }
 QUICK_IN_FULL = "classes-2"
 """The one fit on which a quick run also times the peer and measures the ceiling."""
@@ -120,12 +120,11 @@ def _subjects(settings: Settings) -> dict[str, int]:
     return {n: fit.quick_subjects if settings.quick else fit.subjects for n, fit in FITS.items()}
 
 
-def _has_peer(name: str, workers: int, replicate: int, settings: Settings) -> bool:
+def _has_peer(name: str, settings: Settings) -> bool:
     if settings.quick:
         return name == QUICK_IN_FULL
-    # Its hundreds of numeric gradients take as long as ten of the other fits, so it runs once.
-    slowest = name == "joint-numeric" and (replicate > 0 or workers == 1 < settings.cores)
-    return not slowest or settings.replicates is not None
+    # Its hundreds of numeric gradients take as long as ten of the other fits.
+    return name != "joint-numeric" or settings.replicates is not None
 
 
 def _structured(name: str, settings: Settings) -> tuple[str, ...]:
@@ -143,7 +142,7 @@ def _timings(name: str, build: Build, replicate: int, settings: Settings) -> Ite
     counts = [count for count in WORKERS if count <= most]
     for workers in reversed(counts) if replicate % 2 else counts:
         case = partial(Case, name, replicate=replicate, workers=workers, alone=True)
-        peer = _has_peer(name, workers, replicate, settings)
+        peer = _has_peer(name, settings)
         yield case(build, solvers=(FITTERS if peer else FITTERS[:2]) + _structured(name, settings))
         if workers > 1 and (name == QUICK_IN_FULL or not settings.quick):
             probe = partial(_unfitted, build, maxfev=2_000 if settings.quick else 1_000_000)
@@ -162,7 +161,7 @@ def _cases(settings: Settings) -> Iterator[Case]:
         for name, subjects in _subjects(settings).items()
     }
     if not quick:
-        timed[COSTLY] = partial(_paced, seed, 0.020), replicates(3)
+        timed[COSTLY] = partial(_paced, seed, 0.020), replicates(2)
     for replicate in range(max(count for _, count in timed.values())):
         for name, (build, count) in timed.items():
             if replicate < count:

@@ -34,9 +34,19 @@ def study_of():
         ]
         suite = fields.pop("suite", "custom")
         rows = rows.assign(
-            suite=suite, variant="", replicate=0, workers=1, parameters=4,
-            njev=0, seconds=1.0, status="", reason="", budget=1e4,
-            fun0=101.0, minimum=1.0, target=1.000001,
+            suite=suite,
+            variant="",
+            replicate=0,
+            workers=1,
+            parameters=4,
+            njev=0,
+            seconds=1.0,
+            status="",
+            reason="",
+            budget=1e4,
+            fun0=101.0,
+            minimum=1.0,
+            target=1.000001,
             fun=solved.map({True: 1.0, False: 6.0}),
             success=rows["outcome"].isin(["solved", "false"]),
         )
