@@ -37,7 +37,10 @@ def _glibc() -> ctypes.CDLL | None:
     if sys.platform != "linux" or tuned or "glibc.malloc" in os.environ.get("GLIBC_TUNABLES", ""):
         return None
     library = ctypes.CDLL(None)
-    return library if hasattr(library, "gnu_get_libc_version") else None
+    if not hasattr(library, "gnu_get_libc_version"):
+        return None
+    library.sbrk.argtypes, library.sbrk.restype = [ctypes.c_ssize_t], ctypes.c_size_t
+    return library
 
 
 def page_faults() -> int:
@@ -53,7 +56,7 @@ def keep_freed_memory() -> Iterator[None]:
     if (glibc := _glibc()) is None:
         yield
         return
-    fit, faults = object(), page_faults()
+    fit, faults, top = object(), page_faults(), glibc.sbrk(0)
     try:
         with _lock:
             _fits.add(fit)
@@ -67,5 +70,6 @@ def keep_freed_memory() -> Iterator[None]:
             if not _fits:
                 glibc.mallopt(M_TRIM_THRESHOLD, 2 * LARGEST_KEPT)
                 glibc.mallopt(M_MMAP_MAX, USUAL_MAPPINGS)
-                if page_faults() - faults > FEW_FAULTS:
+                # A large array may lie on huge pages, which take few faults.
+                if page_faults() - faults > FEW_FAULTS or glibc.sbrk(0) - top > LARGEST_KEPT:
                     glibc.malloc_trim(0)

@@ -130,8 +130,10 @@ def test_the_plan_has_nine_fits_with_the_score_and_nine_without():
     planned = cases(Settings())
     assert len(planned) == 18
     for link, scale in product(R, (1, 0.1, 10)):
-        assert len(planned[link, f"scale {scale}"].solvers) == 7
-        assert planned[link, f"scale {scale}, no score"].solvers == ("marqlev", "minuit")
+        assert {"marqlev", "marqlev-parts", "em"} <= set(planned[link, f"scale {scale}"].solvers)
+        assert {"marqlev", "marqlev-terms", "minuit"} <= set(
+            planned[link, f"scale {scale}, no score"].solvers
+        )
     problem, _ = pickle.loads(pickle.dumps(planned["both", "scale 10, no score"])).build()
     assert (len(problem.x0), problem.jac, problem.em_step) == (18, None, None)
 

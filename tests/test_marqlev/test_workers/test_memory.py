@@ -32,6 +32,10 @@ import scipy.linalg
 held = megabytes()
 marqlev.minimize(objective, [1.0], maxiter=1)
 seen.update(during=during, kept=megabytes() - held, after=[faults(20) for _ in range(3)])
+held_later = megabytes()
+with marqlev.keep_freed_memory():
+    np.ones(20 << 20)
+seen["kept of one block"] = megabytes() - held_later
 faults(100)
 print(json.dumps(seen | {"kept later": megabytes() - held}))
 """
@@ -51,6 +55,7 @@ def test_only_the_first_call_of_a_fit_faults_its_temporaries_in(seen):
 
 def test_the_memory_is_given_back_at_the_end_and_from_then_on(seen):
     assert seen["kept"] < 20
+    assert seen["kept of one block"] < 20
     assert seen["kept later"] < 64, "the most that glibc keeps by itself"
 
 
