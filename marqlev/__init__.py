@@ -8,7 +8,6 @@ from marqlev.multistart import MultistartResult, Optimum, multistart
 from marqlev.result import Batch, Criterion, Iteration, Result, Status
 from marqlev.scalar import maximize, minimize
 from marqlev.scipy_bridge import scipy_method
-from marqlev.simplex import SimplexOptions, SimplexResult, nelder_mead
 from marqlev.squares import least_squares
 from marqlev.squares.result import LeastSquaresResult
 from marqlev.workers import Pool, RayPool, WorkerError, keep_freed_memory
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
     from marqlev.inference.curve_fitting import curve_fit
     from marqlev.inference.fitted import BetterOptimumWarning, ProfileWarning
     from marqlev.inference.propagation import Derived
+    from marqlev.simplex import SimplexOptions, SimplexResult, nelder_mead
 
 __version__ = "0.1.0"
 
@@ -53,20 +53,21 @@ __all__ = [
 ]
 
 _ON_FIRST_USE = {
-    "BetterOptimumWarning": "fitted",
-    "Derived": "propagation",
-    "LikelihoodRatio": "comparison",
-    "ProfileWarning": "fitted",
-    "curve_fit": "curve_fitting",
-    "likelihood_ratio": "comparison",
+    "inference.comparison": ("LikelihoodRatio", "likelihood_ratio"),
+    "inference.curve_fitting": ("curve_fit",),
+    "inference.fitted": ("BetterOptimumWarning", "ProfileWarning"),
+    "inference.propagation": ("Derived",),
+    "simplex": ("SimplexOptions", "SimplexResult", "nelder_mead"),
 }
-"""Their modules in `inference`. Every worker imports marqlev, and none needs these."""
+"""Modules and their public names. Every worker imports marqlev, and none needs these."""
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _ON_FIRST_USE:
-        raise AttributeError(f"module 'marqlev' has no attribute {name!r}")
-    return getattr(import_module(f"marqlev.inference.{_ON_FIRST_USE[name]}"), name)
+    for home, names in _ON_FIRST_USE.items():
+        if name == home or name in names:
+            module = import_module(f"marqlev.{home}")
+            return module if name == home else getattr(module, name)
+    raise AttributeError(f"module 'marqlev' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -4,7 +4,6 @@ Every matrix here is B H B' in the axes of the newest differences.
 """
 
 import math
-from statistics import geometric_mean
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -87,7 +86,7 @@ def guided(prior: Array, outer: Array, secants: list[Secant]) -> Array:
     to the secants, which frees it of the objective's unit, and mended by the earlier ones.
     """
     ratios = [ratio for s, y in secants if 0 < (ratio := (s @ y) / (s @ outer @ s)) < math.inf]
-    mended = outer * (geometric_mean(ratios) if ratios else 1.0)
+    mended = outer * (np.exp(np.log(ratios).mean()) if ratios else 1.0)
     for secant in secants[:-1]:
         mended = bfgs(mended, secant)
     return bfgs(min(prior, mended, key=secants[-1].mismatch), secants[-1])

@@ -35,7 +35,7 @@ def _iterate(state: State) -> Verdict:
     """Step while that helps; then prove a minimum, repair the model, or say what is wrong."""
     while True:
         path = state.path(state.model.slope)
-        near = state.stopping.near(state.model, path)
+        near = proof.near(state, path)
         if steps.approach_open_bound(state, path):
             continue
         if proof.certified(state, path):

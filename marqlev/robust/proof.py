@@ -11,6 +11,15 @@ from marqlev.verdict.iterates import final_step
 from marqlev.verdict.obstacles import plunges_to_bound
 from marqlev.verdict.stopping import at_flat_zero, nearly_exact, rdm
 
+UNDERSTATED = 4.0
+"""An updated model may promise this many times too little. The last step collects the rest."""
+
+
+def near(state: State, path: Path) -> bool:
+    """Whether to stop. A Hessian measured on an update's word should not have to be taken again."""
+    collected = state.model.age == 0 and not state.iterates.spent
+    return state.stopping.near(state.model, path, UNDERSTATED if collected else 1.0)
+
 
 def confirm_minimum(state: State, path: Path, near: bool) -> Verdict | None:
     flat, decrease = at_flat_zero(state.model, path), path.newton.decrease

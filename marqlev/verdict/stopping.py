@@ -32,12 +32,15 @@ class StoppingTest:
         """A decrease that is not worth having."""
         return max(self.ftol * abs(model.point.value), NOISE_MARGIN * model.scales.noise)
 
-    def near(self, model: Model, path: Path) -> bool:
+    def near(self, model: Model, path: Path, slack: float = 1.0) -> bool:
         """Whether the model puts the minimum here. The RDM applies unless the noise forbids it."""
         newton = path.newton
         if newton.decrease <= NOISE_MARGIN * model.scales.noise:
             return True
-        small = newton.decrease <= self.negligible(model) or newton.length <= AT_ZERO
+        small = (
+            newton.decrease <= slack * self.ftol * abs(model.point.value)
+            or newton.length <= AT_ZERO
+        )
         return (small or at_flat_zero(model, path)) and rdm(path) < self.thresholds.epsd
 
     def contracted(self, model: Model, path: Path, certified: float) -> bool:

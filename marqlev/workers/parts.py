@@ -5,10 +5,10 @@ to a whole team. Workers that outnumber the parts form further teams, which take
 worker adds anything up, so no result depends on the cut.
 """
 
+import os
 from collections.abc import Callable, Collection, Sequence
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
-from uuid import uuid4
 
 from marqlev.workers.chunks import Chunk, Functions, Reply, Task, over_parts
 from marqlev.workers.evaluator import Channel, Evaluator, Scheduler
@@ -31,7 +31,7 @@ class Work(NamedTuple):
 
     def tasks(self, workers: int) -> list[Task]:
         """One for each share. Without parts there is one, for everyone."""
-        key = uuid4().bytes
+        key = os.urandom(16)
         if self.parts is None:
             return [Task(self.functions, self.threads, key)]
         return [
