@@ -90,4 +90,7 @@ print(json.dumps([*seen, keeper(1, fill)]))
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         mounts = f"mount -t tmpfs -o size=2m tmpfs {folder}"
         seen = isolated("-c", PREAMBLE + script, mounts=mounts, env=os.environ | {"TMPDIR": folder})
-    assert [f"the temporary folder {folder} is full" in message for message in seen] == [True] * 4
+    named = [f"the temporary folder {folder} is full" in message for message in seen]
+    # Without tokens no Ray is started, and then the first job needs no room.
+    assert named == [HAS_TOKENS, True, True, True]
+    assert HAS_TOKENS or seen[0] == "script"
