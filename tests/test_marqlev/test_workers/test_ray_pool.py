@@ -8,7 +8,6 @@ import pytest
 
 SCRIPT = """
 import json, os, sys, tempfile, traceback
-from itertools import count
 import numpy as np
 from marqlev.workers import RayPool, open_workers
 from runners.execution.cluster import private_ray
@@ -31,7 +30,7 @@ def faulty(x):
 seen = {"unjoined": run(RayPool(2), careless), "imported": "ray" in sys.modules}
 with private_ray(2):
     import ray
-    calls = count()
+    calls = iter(range(10**6))
     seen["wide"] = run(RayPool(5), careless)
     seen["calls"] = run(RayPool(), lambda x: f"{os.getpid()} {next(calls)}", batches=3)
     seen["error"] = run(RayPool(2), faulty)

@@ -146,7 +146,7 @@ def test_a_batch_uses_every_worker_and_a_single_point_none(pool):
 
 def test_the_function_is_loaded_once_a_fit(pool, executor):
     for workers in pool, executor:
-        calls = count()
+        calls = iter(range(10**6))
         with open_workers(workers, {"f": lambda x, c=calls: (os.getpid(), next(c))}) as evaluator:
             seen = [value for _ in range(3) for value in evaluator.map("f", POINTS, len(POINTS))]
         assert len(set(seen)) == 3 * len(POINTS)
