@@ -89,7 +89,8 @@ def _data(facts: Facts) -> Iterator[Text]:
     dropped = plural(facts["dropped"], "row") if facts["dropped"] else "no row"
     yield Text(
         f"{'The prothro trial' if facts['prothro'] else 'The trial'} compares {other} with "
-        f"{reference}: {plural(facts['subjects'], 'subject')}, {plural(facts['visits'], 'visit')} "
+        f"{reference}, the reference arm: "
+        f"{plural(facts['subjects'], 'subject')}, {plural(facts['visits'], 'visit')} "
         f"and {plural(facts['deaths'], 'death')}, with {dropped} dropped for want of a marker "
         "value. The hazard of death is linked to the marker's current value, its slope or both. "
         "Multiplying the marker by a scale changes its unit and nothing else, so a solver should "
