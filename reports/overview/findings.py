@@ -24,8 +24,12 @@ def record(contest: Contest) -> str:
     if contest.deputised:
         name += ", the best of marqlev's methods here,"
     elif name != contest.study.focus and len(contest.scores) > 1:
-        first = name == contest.scores.index[0]
-        name += ", which ranks first," if first else ", the best of the user's solvers,"
+        if name != contest.scores.index[0]:
+            name += ", the best of the user's solvers,"
+        elif (contest.scores["group"] == 0).sum() == 1:
+            name += ", which ran the most cases,"
+        else:
+            name += ", which ranks first,"
     return f"On {size}, {name} was right in {rate_within(own.right_rate)}, {false_claims(own)}."
 
 

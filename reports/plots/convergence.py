@@ -32,7 +32,7 @@ def convergence(
 ) -> list[Figure]:
     """Nothing if no path was kept. The problems are chosen by their order, never by a result."""
     ran = traced(contest.ground)
-    ran = ran[ran["history"].notna() & ran["solver"].isin(contest.shown)]
+    ran = ran[ran["history"].notna() & ran["minimum"].notna() & ran["solver"].isin(contest.shown)]
     firsts = ran.drop_duplicates("problem")
     if firsts.empty:
         return []

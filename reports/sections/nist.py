@@ -5,9 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from reports.blocks import Block, Cell, Figure, Table, Text, table
+from reports import overview
+from reports.analysis.contest import Contest
+from reports.analysis.solvers import rivals
+from reports.blocks import Block, Figure, Table, Text, table
+from reports.marks import cite, table_ref
 from reports.numbers import DASH, count, fixed, listed, plural
-from reports.sections.fits import claimed, judged
+from reports.overview.findings import false_claims
+from reports.sections.fits import claimed, contest_of, fault, featured, finding, judged, of
+from reports.sections.paper import CLASSIC
 from reports.study import UNANSWERED, Study
 from reports.style import INK, OUTCOME_COLOURS, canvas, plain
 from suites.nist import CERTIFIED_DIGITS
@@ -24,43 +30,61 @@ def blocks(study: Study) -> Iterator[Block]:
         }
     )
     # It is given the RSS as a plain objective, so its inverse Hessian lacks the error variance.
-    rows.loc[rows["solver"] == "marqlev-classic", "stderr_digits"] = np.nan
-    yield Text(
-        f"{plural(rows['problem'].nunique(), 'data set')} with certified answers, each from two "
-        "starts and without a Jacobian. A fit has as many correct digits as its worst estimate, "
-        f"up to the {CERTIFIED_DIGITS} that are certified. " + " ".join(_findings(rows))
+    rows.loc[rows["solver"] == CLASSIC, "stderr_digits"] = np.nan
+    contest = contest_of(study)
+    rows = rows[rows["outcome"] != "skipped"]
+    accurate = (rows["digits"] >= ACCURATE).groupby(rows["solver"], sort=False).agg(["sum", "size"])
+    peer = _best_peer(contest, accurate)
+    yield finding(
+        f"We fit {plural(rows['problem'].nunique(), 'data set')} with certified answers "
+        f"{cite('nist2003')}, each from two starts and without a Jacobian. A fit has as many "
+        f"correct digits as its worst estimate, up to the {CERTIFIED_DIGITS} that are certified "
+        f"({table_ref('summary')}).",
+        _findings(contest, rows, accurate, peer),
     )
     if missing := study.facts.get("missing"):
         yield Text(f"No file was found for {listed(missing, 27)}.", warning=True)
-    if rows.empty:
-        return
     yield _summary(rows)
-    yield _chart(rows, study.facts.get("difficulty", {}))
-    yield _digits(rows, "digits", "estimate")
-    with_errors = rows[rows["stderr_digits"].notna().groupby(rows["solver"]).transform("any")]
+    first = rows.drop_duplicates(["problem", "variant", "solver"])
+    shown = first[first["solver"].isin(featured(contest, peer))]
+    yield _chart(shown, study.facts.get("difficulty", {}))
+    yield from overview.convergence(contest, appendix=True)
+    yield _digits(first, "digits", "estimate")
+    with_errors = first[first["stderr_digits"].notna().groupby(first["solver"]).transform("any")]
     if len(with_errors):
         yield _digits(with_errors, "stderr_digits", "standard error")
 
 
-def _findings(rows: pd.DataFrame) -> Iterator[str]:
-    accurate = (rows["digits"] >= ACCURATE).groupby(rows["solver"], sort=False).sum()
-    fits = rows["solver"].value_counts()
-    peers = accurate[~accurate.index.astype(str).str.startswith("marqlev")]
-    if "marqlev" in accurate:
-        yield f"marqlev has {ACCURATE} or more in {accurate['marqlev']} of {fits['marqlev']} fits."
-        short = rows[(rows["solver"] == "marqlev") & ~(rows["digits"] >= ACCURATE)]
-        if len(short):
-            names = short["problem"] + " from " + short["variant"]
-            yield f"It falls short on {listed(list(names))}."
-    if len(peers):
-        best = peers.idxmax()
-        yield f"The best peer, {best}, has {ACCURATE} or more in {peers[best]} of {fits[best]}."
+def _best_peer(contest: Contest, accurate: pd.DataFrame) -> str | None:
+    """The rival with the largest share of accurate fits; among equals, the higher ranked."""
+    against = rivals(contest.study, contest.name)
+    shares = (accurate["sum"] / accurate["size"])[[s for s in contest.scores.index if s in against]]
+    return str(shares.idxmax()) if len(shares) else None
+
+
+def _findings(
+    contest: Contest, rows: pd.DataFrame, accurate: pd.DataFrame, peer: str | None
+) -> Iterator[str]:
+    name = contest.name
+    own = rows[rows["solver"] == name]
+    yield (
+        f"{name} has {ACCURATE} or more in {of(*accurate.loc[name])} fits, "
+        f"{false_claims(contest.record(name))}."
+    )
+    if len(short := own[~(own["digits"] >= ACCURATE)]):
+        names = (short["problem"] + " from " + short["variant"]).unique()
+        yield f"It falls short on {listed(list(names), 4)}."
+    if own["stderr_digits"].notna().any():
+        good = (own["stderr_digits"] >= ADEQUATE).sum()
+        yield f"Its standard errors have {ADEQUATE} or more in {count(good)}."
+    if peer:
+        yield (
+            f"The most accurate rival, {peer}, has {ACCURATE} or more in "
+            f"{of(*accurate.loc[peer])}, {false_claims(contest.record(peer))}."
+        )
 
 
 def _summary(rows: pd.DataFrame) -> Table:
-    def fault(wrong: pd.Series) -> Cell:
-        return count(wrong.sum()), "bad" if wrong.any() else ""
-
     lines = [
         [
             solver,
@@ -70,8 +94,8 @@ def _summary(rows: pd.DataFrame) -> Table:
             count((runs["stderr_digits"] >= ADEQUATE).sum())
             if runs["stderr_digits"].notna().any()
             else DASH,
-            fault(runs["outcome"] == "false"),
-            fault(claimed(runs) & (runs["digits"] < ADEQUATE)),
+            fault((runs["outcome"] == "false").sum()),
+            fault((claimed(runs) & (runs["digits"] < ADEQUATE)).sum()),
             count(runs["nfev"].sum(min_count=1)),
         ]
         for solver, runs in rows.groupby("solver", sort=False)
@@ -81,7 +105,7 @@ def _summary(rows: pd.DataFrame) -> Table:
         *[("Estimates to", f"{digits} digits") for digits in (ACCURATE, ADEQUATE)],
         ("SEs to", f"{ADEQUATE} digits"),
         *[("Claims of success", "False"), ("Claims of success", f"Under {ADEQUATE} digits")],
-        ("", "Evaluations"),
+        ("", "All calls"),
     ]
     note = (
         "Standard errors (SEs) are scored for the solvers that are given the residuals. "
@@ -100,7 +124,8 @@ def _digits(rows: pd.DataFrame, key: str, noun: str) -> Table:
     solvers = list(rows["solver"].unique())
     lines = []
     for (problem, start), runs in rows.groupby(["problem", "variant"], sort=False):
-        cells = {r["solver"]: judged(_floor(r[key]), r["outcome"]) for _, r in runs.iterrows()}
+        ends = zip(runs["solver"], runs[key], runs["outcome"], strict=True)
+        cells = {solver: judged(_floor(digits), outcome) for solver, digits, outcome in ends}
         lines.append([f"{problem}, {start}", *(cells.get(solver, DASH) for solver in solvers)])
     caption = f"Correct digits in the worst {noun} of each fit."
     return table(key.replace("_", "-"), caption, ["Fit", *solvers], lines, appendix=True)
@@ -108,7 +133,7 @@ def _digits(rows: pd.DataFrame, key: str, noun: str) -> Table:
 
 def _chart(rows: pd.DataFrame, difficulty: dict[str, str]) -> Figure:
     problems, solvers = (list(rows[column].unique()) for column in ("problem", "solver"))
-    figure, axes = canvas(width=7.4, height=1.7 + 0.21 * len(problems))
+    figure, axes = canvas(height=1.2 + 0.21 * len(problems))
     digits = np.full((len(problems), 2 * len(solvers)), np.nan)
     for run in rows[~rows["outcome"].isin(UNANSWERED)].itertuples():
         i, j = (
@@ -140,6 +165,6 @@ def _chart(rows: pd.DataFrame, difficulty: dict[str, str]) -> Figure:
     axes.invert_yaxis()
     caption = (
         "Correct digits in the worst estimate, from the far start (left) and the near one (right), "
-        "by NIST's level of difficulty. An orange disc marks a false claim of success."
+        "by NIST's level of difficulty. A disc marks a false claim of success."
     )
-    return Figure("digits", caption, figure)
+    return Figure("digits", caption, figure, appendix=True)

@@ -5,28 +5,37 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from reports.blocks import Block, Figure, Table, Text, table
+from reports.analysis.contest import Contest
+from reports.analysis.solvers import timed
+from reports.blocks import Block, Cell, Claim, Figure, Table, muted, table
+from reports.marks import table_ref
 from reports.numbers import DASH, count, duration, fixed, listed
+from reports.plots.axes import add_key, key_inches
+from reports.sections.fits import contest_of, featured, finding, of
+from reports.sections.paper import absent, claim
 from reports.study import Study
-from reports.style import GREY, INK, canvas, colour, plain
+from reports.style import GREY, INK, canvas, pens
 from suites import wild
 
+GRID = "marqlev-classic-grid"
+"""The paper's search: the published algorithm from a grid of starts."""
 DETAIL = (-16.4, -15.1)
 """The stretch around the global minimum that is drawn enlarged."""
-MARKERS = "osD^vPX<>"
 OPTIMA_SHOWN = 10
 
 
 def blocks(study: Study) -> Iterator[Block]:
     rows = study.rows[np.isfinite(study.rows["fun"])]
     minimum, place = wild.global_minimum()
-    yield Text(
-        f"The function has some 1,000 local minima between {wild.LOW:g} and {wild.HIGH:g}. A scan "
-        f"of its exact slope puts the lowest, {fixed(minimum, 4)}, at {fixed(place, 4)}. "
-        + _who_found_it(rows)
+    contest = contest_of(study)
+    yield finding(
+        f"The wild function has some 1,000 local minima between {wild.LOW:g} and {wild.HIGH:g}. A "
+        f"scan of its exact slope puts the lowest, {fixed(minimum, 4)}, at {fixed(place, 4)}.",
+        _who_found_it(contest),
     )
-    yield _results(study.rows)
-    yield _landscape(rows)
+    yield _results(study)
+    yield _landscape(rows[rows["solver"].isin(featured(contest, GRID))], study.focus)
+    yield _claim(study, rows[rows["solver"] == GRID])
     searches = (
         rows[[bool(details.get("optima")) for details in rows["details"]]] if len(rows) else rows
     )
@@ -34,22 +43,37 @@ def blocks(study: Study) -> Iterator[Block]:
         yield _optima(searches.iloc[0])
 
 
-def _who_found_it(rows: pd.DataFrame) -> str:
-    shares = (rows["outcome"] == "solved").groupby(rows["solver"], sort=False).mean()
-    groups = {
-        "Found in every run by": shares == 1,
-        "Found in some runs by": (shares > 0) & (shares < 1),
-        "Missed by": shares == 0,
-    }
-    return " ".join(
-        f"{words} {listed(list(shares.index[chosen]))}."
-        for words, chosen in groups.items()
-        if chosen.any()
-    )
+def _who_found_it(contest: Contest) -> Iterator[str]:
+    scores = contest.scores
+    always, never = scores["solved"] == scores["cases"], scores["solved"] == 0
+    if always.any():
+        calls = scores.loc[always, "median_calls"]
+        yield f"It was found in every run by {listed(list(calls.index))}."
+        if len(calls) > 1:
+            yield f"Of these, {calls.idxmin()} took fewest calls: {count(calls.min())}."
+    if len(some := scores[~always & ~never]):
+        shares = [f"{s.Index} ({of(s.solved, s.cases)})" for s in some.itertuples()]
+        yield f"It was found in some runs by {listed(shares)}."
+    if never.any():
+        yield f"It was missed by {listed(list(scores.index[never]))}."
 
 
-def _results(rows: pd.DataFrame) -> Table:
-    lines = []
+def _claim(study: Study, runs: pd.DataFrame) -> Claim:
+    def point(value: float, place: float) -> str:
+        return f"{fixed(value, 4)} at {fixed(place, 4)}"
+
+    evidence = absent(GRID)
+    if len(runs):
+        run = runs.iloc[0]
+        evidence = point(run["fun"], run["x"][0]), run["outcome"] == "solved"
+    statement = "MLA from a grid finds the wild function's minimum"
+    published = point(*wild.PUBLISHED["grid search MLA"])
+    return claim(study, statement, published, evidence, table_ref("minima"))
+
+
+def _results(study: Study) -> Table:
+    rows = study.rows
+    lines: list[list[str | Cell]] = []
     for solver, runs in rows.groupby("solver", sort=False):
         answered = runs[np.isfinite(runs["fun"])].sort_values("fun", kind="stable")
         if answered.empty:
@@ -61,57 +85,54 @@ def _results(rows: pd.DataFrame) -> Table:
                 solver,
                 fixed(middle["fun"], 4),
                 fixed(middle["x"][0], 4),
-                f"{count((runs['outcome'] == 'solved').sum())} of {count(len(runs))}",
+                of((runs["outcome"] == "solved").sum(), len(runs)),
                 count(answered["nfev"].median()),
-                duration(answered["seconds"].median()),
+                duration(answered["seconds"].median()) if timed(study, solver) else DASH,
             ]
         )
     lines += [
-        [f"{name} (published)", fixed(value, 4), fixed(place, 4), DASH, DASH, DASH]
+        [*muted(f"{name} (published)", fixed(value, 4), fixed(place, 4), DASH, DASH, DASH)]
         for name, (value, place) in wild.PUBLISHED.items()
     ]
-    columns = ["Solver", "Minimum", "At x", "Runs that found it", "Evaluations", "Time"]
-    return Table(
+    columns = ["Solver", "Minimum", "At x", "Runs that found it", "Calls", "Time"]
+    return table(
         "minima",
-        "The lowest point that each search found (the paper's Table 10).",
-        pd.DataFrame(lines, columns=columns),
+        "The lowest point that each search found.",
+        columns,
+        lines,
         note=f"A random search runs once for each seed, and its median is shown. Annealing and "
         f"DIRECT have {count(wild.BUDGET)} evaluations. A single local fit starts at "
-        f"{wild.START:g}, as annealing does.",
+        f"{wild.START:g}, as annealing does. SANN is R's simulated annealing.",
+        paper=10,
     )
 
 
-def _landscape(rows: pd.DataFrame) -> Figure:
-    figure, (whole, detail) = canvas(width=7.4, height=3.6, ncols=2, width_ratios=[3, 2])
+def _landscape(rows: pd.DataFrame, focus: str | None) -> Figure:
+    solvers = list(rows["solver"].unique())
+    # Later marks are larger and all are hollow, so that those which coincide can be seen.
+    marks = {
+        name: pen | {"linestyle": "", "markerfacecolor": "none", "markersize": 4 + 1.2 * k}
+        for k, (name, pen) in enumerate(pens(solvers, focus).items())
+    }
+    height = 1.9 + (key_inches(solvers) if solvers else 0)
+    figure, (whole, detail) = canvas(height=height, ncols=2, width_ratios=[3, 2])
     for axes, span, title in [
         (whole, (wild.LOW, wild.HIGH), "The whole box"),
         (detail, DETAIL, "Around the global minimum"),
     ]:
         x = np.linspace(span[0], span[1], 12_000 if axes is whole else 4000)
         axes.plot(x, wild.wild(x), color=GREY, linewidth=0.3 if axes is whole else 0.9)
-        for k, (solver, runs) in enumerate(rows.groupby("solver", sort=False)):
+        for solver, runs in rows.groupby("solver", sort=False):
             ends = runs[[axes is whole or span[0] <= x[0] <= span[1] for x in runs["x"]]]
-            axes.plot(
-                [x[0] for x in ends["x"]],
-                ends["fun"],
-                MARKERS[k % len(MARKERS)],
-                color=colour(solver),
-                fillstyle="none",
-                markersize=5 + 1.6 * (k % len(MARKERS)),
-                label=plain(solver) if axes is whole else None,
-            )
+            axes.plot([x[0] for x in ends["x"]], ends["fun"], **marks[solver])
         axes.set(title=title, xlabel="x")
     whole.set_ylabel("f(x)")
     whole.axvspan(*DETAIL, color=INK, alpha=0.07, linewidth=0)
     detail.locator_params(axis="x", nbins=4)
     detail.set_ylim(67.42, 67.8)
-    if len(rows):
-        figure.legend(loc="outside lower center", ncols=3, labelspacing=0.9)
-    return Figure(
-        "function",
-        "The wild function, with the end point of every run (the paper's Figure 4).",
-        figure,
-    )
+    if solvers:
+        add_key(figure, solvers, marks)
+    return Figure("function", "The wild function, and where the runs ended.", figure, paper=4)
 
 
 def _optima(search: pd.Series) -> Table:

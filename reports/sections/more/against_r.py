@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from reports.blocks import Block, Heading, Table, Text
+from reports.blocks import Block, Table, Text
 from reports.numbers import count, listed, plural, significant
+from reports.sections.paper import CLASSIC
 from suites.more.in_r import reached_in_r
 from suites.more.published import CONVERGED
-
-CLASSIC = "marqlev-classic"
 
 
 def blocks(rows: pd.DataFrame) -> Iterator[Block]:
@@ -21,7 +20,6 @@ def blocks(rows: pd.DataFrame) -> Iterator[Block]:
     differs = exact["success"] != r["mla_converged"]
     both = exact["success"] & r["mla_converged"]
 
-    yield Heading("The published algorithm against R")
     text = (
         f"With gradients, {CLASSIC} gives R's verdict on {count((~differs).sum())} of "
         f"{plural(len(exact), 'problem')}"
@@ -45,7 +43,7 @@ def blocks(rows: pd.DataFrame) -> Iterator[Block]:
             f"{count(len(numeric))}, at {count(numeric['nfev'].sum())} evaluations here and "
             f"{count(theirs['mla_numeric_nfev'].sum())} in R."
         )
-    yield Text(text)
+    yield Text(text, appendix=True)
 
     said = {True: "yes", False: "no"}
     cells = pd.DataFrame(

@@ -1,6 +1,8 @@
 """The paper's Table 5 and Figure 2: how far above the minimum each claim of success was made."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -9,16 +11,13 @@ from matplotlib.ticker import MultipleLocator
 
 from reports.blocks import Figure, Table
 from reports.numbers import DASH, count, significant
+from reports.sections.fits import of
+from reports.sections.paper import counterpart
 from reports.style import GREY, canvas, colour, plain
 from suites.more.in_r import reached_in_r
 from suites.more.problems import PROBLEMS
+from suites.more.published import COLUMNS, TABLE_5
 from suites.more.variants import VARIANTS
-
-OF_THE_PAPER = (
-    *("marqlev", "marqlev-classic"),
-    *("nelder-mead", "bfgs", "cg", "l-bfgs-b", "l-bfgs-b-parallel", "nlminb-like"),
-)
-"""The counterparts of the paper's seven, after the default method."""
 
 IN_R = {
     "gradient": {"marqLevAlg": "mla", "nlminb": "nlminb"},
@@ -46,7 +45,7 @@ def in_r(variant: str, problems: pd.Index) -> pd.DataFrame:
 
 def _bias(value: pd.Series, minimum: pd.Series, claimed: pd.Series) -> pd.Series:
     excess = (value - minimum).fillna(np.inf)
-    return excess.mask(excess.abs() <= REFERENCE_ROUNDING * minimum, 0).where(claimed)
+    return excess.mask(excess.abs() <= REFERENCE_ROUNDING * minimum, 0).where(claimed.eq(True))
 
 
 def _by_problem(rows: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -54,29 +53,57 @@ def _by_problem(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     return wide.loc[rows["problem"].unique(), rows["solver"].unique()]
 
 
-def tables(rows: pd.DataFrame) -> Iterator[Table]:
-    """The paper's solvers with gradients come first. The rest, and values only, are appendix."""
-    appendix = False
+def of_the_paper(rows: pd.DataFrame, subject: str) -> dict[str, str]:
+    """Our nearest counterpart of each of the paper's seven solvers, after the subject."""
+    found = {counterpart(rows, names): column for column, names in COLUMNS.items()}
+    first = {subject: ""} if subject in set(rows["solver"]) else {}
+    return first | {solver: column for solver, column in found.items() if solver}
+
+
+def tables(rows: pd.DataFrame, subject: str) -> Iterator[Table]:
     for variant in IN_R:
         own = rows[rows["variant"] == variant]
-        chosen = own["solver"].isin(OF_THE_PAPER)
-        for part, suffix, who in (
-            (own[chosen], "", ""),
-            (own[~chosen], "-others", ", other solvers"),
-        ):
-            if len(part):
-                name = "bias" if variant == "gradient" else f"bias-{variant}"
-                caption = f"Bias at convergence: {VARIANTS[variant].title.lower()}{who}"
-                caption += "." if appendix else " (the paper's Table 5)."
-                yield _table(part, variant, name + suffix, caption, appendix)
-                appendix = True
+        chosen = own["solver"].isin(of_the_paper(own, subject))
+        name = "bias" if variant == "gradient" else f"bias-{variant}"
+        caption = f"Bias at convergence: {VARIANTS[variant].title.lower()}"
+        if chosen.any():
+            made = _table(own[chosen], variant, name, f"{caption}.", beside_r=True)
+            yield _with_the_printed(made) if variant == "gradient" else made
+        if not chosen.all():
+            yield _table(own[~chosen], variant, f"{name}-others", f"{caption}, other solvers.")
 
 
-def _table(rows: pd.DataFrame, variant: str, name: str, caption: str, appendix: bool) -> Table:
+def _with_the_printed(made: Table) -> Table:
+    assert made.tones is not None
+    printed = {
+        problem: f"{of(len(figures), len(COLUMNS))}: {_runs_of(figures)}"
+        for problem, figures in TABLE_5.items()
+    }
+    cells, tones, column = made.cells.copy(), made.tones.copy(), ("Published", "Converged: biases")
+    cells[column], tones[column] = [printed.get(problem, "") for problem in cells.index], "muted"
+    note = (
+        f"{made.note} The published biases are those printed for the runs that converged, in the "
+        f"order {', '.join(COLUMNS)}; “0.000 ×3” stands for three in a row. Our copy of the paper "
+        "lost its empty cells, so only in a row of seven is it known whose each figure is."
+    )
+    return replace(made, cells=cells, tones=tones, note=note, paper=5)
+
+
+def _runs_of(figures: Sequence[str]) -> str:
+    runs = ((figure, len(list(same))) for figure, same in groupby(figures))
+    return ", ".join(figure + f" ×{times}" * (times > 1) for figure, times in runs)
+
+
+def _table(
+    rows: pd.DataFrame, variant: str, name: str, caption: str, beside_r: bool = False
+) -> Table:
     here = measured(rows)
-    bias = pd.concat({"Measured here": here, "Measured in R": in_r(variant, here.index)}, axis=1)
+    sources = {"Measured here": here} | (
+        {"Recorded in R": in_r(variant, here.index)} if beside_r else {}
+    )
+    bias = pd.concat(sources, axis=1)
     cells = bias.map(lambda value: significant(value, 2))
-    cells.loc["Claimed success"] = bias.count().map(count)
+    cells.loc["Claims"] = bias.count().map(count)
     cells.insert(0, ("", "Problem"), cells.index)
     verdicts = _by_problem(rows, "outcome").where(here.notna())
     tones = pd.DataFrame("", index=cells.index, columns=cells.columns)
@@ -85,32 +112,31 @@ def _table(rows: pd.DataFrame, variant: str, name: str, caption: str, appendix: 
     )
     note = (
         "The final value less the reference minimum, which is known to 12 digits. A dash means no "
-        "claim of success, and the page shades a false one. The references of freud_roth and "
-        "biggs_exp6 are local minima, so a bias can be negative. R's figures were recorded "
-        "beforehand, with marqLevAlg 2.0.8."
+        "claim of success, and a false one is shaded. The references of freud_roth and "
+        "biggs_exp6 are local minima, so a bias can be negative."
     )
-    return Table(name, caption, cells, note, tones.mask(cells == DASH, "muted"), appendix)
+    if beside_r:
+        note += " R's figures were recorded beforehand, with marqLevAlg 2.0.8."
+    return Table(name, caption, cells, note, tones.mask(cells == DASH, "muted"), appendix=True)
 
 
-def figures(rows: pd.DataFrame) -> Iterator[Figure]:
-    panels = {}
-    for variant in IN_R:
-        if len(own := rows[rows["variant"] == variant]):
-            here = measured(own)
-            panels[variant] = here.join(in_r(variant, here.index).add_prefix("R: "))
+def figures(rows: pd.DataFrame, subject: str) -> Iterator[Figure]:
+    rows = rows[rows["solver"].isin(of_the_paper(rows, subject))]
+    panels = {variant: measured(own) for variant, own in rows.groupby("variant", sort=False)}
     if not panels:
         return
     names = list(dict.fromkeys(name for bias in panels.values() for name in bias))
-    names.sort(key=lambda name: name.startswith("R: "))
-    height = 1.0 + 0.21 * len(names)
-    figure, (row,) = canvas(8.2, height, ncols=len(panels), sharex=True, sharey=True, squeeze=False)
+    height = 0.8 + 0.21 * len(names)
+    figure, (row,) = canvas(
+        height=height, ncols=len(panels), sharex=True, sharey=True, squeeze=False
+    )
     for axes, (variant, bias) in zip(row, panels.items(), strict=True):
         for name, values in bias.items():
             place, logs = names.index(name), np.log10(values.dropna().clip(FLOOR, 1 / FLOOR))
             beside = axes.get_yaxis_transform()
             axes.text(1.01, place, len(logs), transform=beside, va="center", size=7, color=GREY)
             if len(logs):
-                _box(axes, logs, place, GREY if name.startswith("R: ") else colour(name))
+                _box(axes, logs, place, colour(name))
         axes.set(title=VARIANTS[variant].title, xlabel="log₁₀ of the bias at convergence")
         axes.xaxis.set_major_locator(MultipleLocator(4))
         axes.grid(False, axis="y")
@@ -118,11 +144,11 @@ def figures(rows: pd.DataFrame) -> Iterator[Figure]:
     row[0].set_yticks(range(len(names)), [plain(name, 30) for name in names])
     row[0].set_ylim(len(names) - 0.4, -0.6)
     caption = (
-        "Bias of the runs that claimed success (the paper's Figure 2): each run, the quartiles and "
+        "Bias of the runs that claimed success: each run, the quartiles and "
         "the median, with the number of claims on the right. Further left is better. A value at or "
         f"below the reference is drawn at {FLOOR:g}, and none beyond {significant(1 / FLOOR, 1)}."
     )
-    yield Figure("bias", caption, figure)
+    yield Figure("bias", caption, figure, appendix=True, paper=2)
 
 
 def _box(axes: Axes, values: pd.Series, place: int, shade: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from reports.blocks import Block, Heading, Table
+from reports.blocks import Block, Table
 from reports.numbers import DASH, count, fixed
 from reports.study import Study
 from suites.more.simplex_options import DEFAULT, SMALL, VARIANTS
@@ -37,13 +37,13 @@ def blocks(study: Study) -> Iterator[Block]:
             [("", "Setting"), *((title, figure) for title in groups for figure in FIGURES)]
         ),
     )
-    yield Heading("The options of Nelder-Mead")
     yield Table(
         "simplex-options",
         f"{DEFAULT} on values only, with one choice changed at a time.",
         cells,
         note="Cost is the geometric mean ratio of evaluations to those with the defaults, over the "
         "problems that both solved. A dash: not run, or nothing to compare.",
+        appendix=True,
     )
 
 

@@ -86,7 +86,7 @@ def test_table_9_crosses_the_two_solvers_start_by_start():
     assert [cell.split()[0] for cell in tables["rates"][1][1:5]] == [
         *("75.00%", "25.0%", "50.0%", "25.0%")
     ]
-    assert "No false claim came from marqlev-classic." in prose
+    assert "with 2 false claims in 4 runs" in prose
 
 
 def test_digits_are_counted_and_never_rounded_up():
@@ -109,13 +109,13 @@ def test_table_6_sets_measured_beside_published():
 
 def test_a_loss_of_speed_is_said():
     rows = [{"solver": "marqlev", "seconds": 3.0}, {"solver": "minpack", "seconds": 1.5}]
-    assert "2.0 times as long as minpack" in read(least_squares, invented(rows))[0]
+    assert "2.00 times as long as the fastest rival" in read(least_squares, invented(rows))[0]
 
 
 def test_simulated_data_are_labelled_and_kept_from_published_estimates():
     study = fitted("mixed")
     tables = [block for block in mixed.blocks(study) if isinstance(block, Table)]
-    assert len(tables) == 3
+    assert len(tables) == 4
     assert all("simulated" in table.caption for table in tables)
     assert "Published" not in tables[1].cells
     facts = {**study.facts, "simulated": False, "digest": published.DIGEST, "dropped": 3}

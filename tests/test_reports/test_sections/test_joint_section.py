@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reports.blocks import Figure, Table, Text
+from reports.blocks import Claim, Figure, Table, Text
 from reports.sections import joint
 from reports.study import Study
+from reports.style import OUTCOME_COLOURS
 
 FACTS = {
     "simulated": False,
@@ -34,6 +35,10 @@ def row(solver, outcome, shortfall=0.0, change=0.0, variant="scale 1", nfev=100)
     return {
         "problem": "value",
         "variant": variant,
+        "replicate": 0,
+        "workers": 1,
+        "parameters": 17,
+        "njev": 0,
         "solver": solver,
         "outcome": outcome,
         "success": answered and outcome != "failed",
@@ -76,11 +81,9 @@ def test_the_prose_follows_the_rows():
     prose, _ = read(study())
     assert "3 rows dropped" in prose
     assert "leave out 1 subject altogether" in prose
-    assert "bfgs and marqlev reached the maximum every time" in prose
-    assert "l-bfgs-b claimed success at a wrong answer in 2 fits" in prose
-    assert "up to 100%); in 1 it never left the start" in prose
-    assert "bfgs 0 against 1, l-bfgs-b 2 against 2" in prose
-    assert "marqlev took 600 evaluations and minuit 800: a ratio of 0.75" in prose
+    assert "l-bfgs-b, which ran the most cases, was right in 0%" in prose
+    assert "SciPy's in 0 of 1 fits" in prose
+    assert "The paper's BFGS is R's, which did not run." in prose
     assert "(standard error: 9.83%)" in prose
 
 
@@ -88,26 +91,38 @@ def test_table_4_sets_each_run_beside_the_published_one():
     cells = read(study())[1]["convergence"].cells
     assert cells.iloc[3].tolist() == [
         *("value", "1", "l-bfgs-b"),
-        *("-13,958.05", "-0.54", "–", "7", "1.50 s", "success", "false"),
+        *("-13,958.05", "-0.54", "–", "7", "1.50 s", "false"),
         *("-13,958.41", "-3.56", "–", "289", "80.6 s"),
     ]
-    assert cells["Published", "Log-likelihood"].tolist()[:3] == ["-13,958.55", "", "error"]
+    assert cells["Published", "Log-lik."].tolist()[:3] == ["-13,958.55", "", "error"]
 
 
-def test_a_bar_ends_at_its_shortfall():
+def test_a_mark_stands_at_its_shortfall():
     axes = read(study())[1]["shortfall"].figure.axes[0]
-    ends = [bar.get_x() + bar.get_width() for bar in axes.patches]
-    assert ends[:2] == pytest.approx([72, 0.36])
+    false = [line for line in axes.lines if line.get_color() == OUTCOME_COLOURS["false"]]
+    assert [line.get_xdata()[0] for line in false] == pytest.approx([72, 0.36])
+
+
+@pytest.mark.parametrize(
+    ("shortfall", "words", "verdict"),
+    [(0.9, "about R's BFGS at its defaults", "reproduced"), (0, "neither", "not reproduced")],
+)
+def test_the_papers_bfgs_is_judged_by_rs_own(shortfall, words, verdict):
+    both = study([*ROWS, row("r-bfgs", "false" if shortfall else "solved", shortfall)])
+    assert words in read(both)[0]
+    claims = {b.statement: b.verdict for b in joint.blocks(both) if isinstance(b, Claim)}
+    assert claims["R's BFGS claims success short of it"] == verdict
+    assert claims["R's L-BFGS-B claims success short of it"] == "cannot be tested"
 
 
 def test_r_is_shown_only_beside_the_real_trial_and_a_twin_is_labelled_everywhere():
     real = read(study())[1]["estimates"].cells["Current value"]
     assert real.loc["intercept"].tolist() == ["81.50 (1.42)", "81.55 (1.42)"]
     prose, parts = read(study(simulated=True, prothro=False))
-    assert "Simulated data" in prose and "Against R" not in prose
+    assert "A simulated trial" in prose and "Against R" not in prose
     assert list(parts["estimates"].cells["Current value"]) == ["Estimate (SE)"]
     assert [name for name, part in parts.items() if "Simulated" in part.caption] == [
-        *("shortfall", "convergence", "estimates", "no-score")
+        *("shortfalls", "shortfall", "convergence", "estimates", "no-score")
     ]
 
 

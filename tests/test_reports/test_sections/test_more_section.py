@@ -29,7 +29,7 @@ def test_the_bias_table_shows_claims_beside_r(study):
     rows["success"] = rows["problem"] == "rosen"
     cells = tables(replace(study, rows=rows))["bias"].cells
     assert cells["Measured here", "l-bfgs-b"].tolist() == ["0.25", "–", "1"]
-    assert cells["Measured in R", "marqLevAlg"].tolist() == ["1.9e-12", "0", "2"]
+    assert cells["Recorded in R", "marqLevAlg"].tolist() == ["1.9e-12", "0", "2"]
 
 
 def test_prose_and_counts_come_from_the_rows(study):
@@ -37,18 +37,18 @@ def test_prose_and_counts_come_from_the_rows(study):
     lost = (rows["solver"] == "marqlev-classic") & (rows["problem"] == "rosen")
     rows.loc[lost & (rows["variant"] == "noisy"), "outcome"] = "false"
     rows.loc[lost & (rows["variant"] == "gradient"), "success"] = False
-    blocks = list(more.blocks(replace(study, rows=rows)))
+    blocks = list(more.blocks(replace(study, rows=rows, focus="marqlev-classic")))
     prose = " ".join(block.text for block in blocks if isinstance(block, Text))
-    assert "It is behind in: noisy." in prose
+    assert "marqlev-classic solved fewer cases in “Noisy” (1 against 2 by " in prose
     assert "R's verdict on 1 of 2 problems; they differ on rosen." in prose
     survival = next(block for block in blocks if isinstance(block, Table)).cells
-    assert survival["Noisy"].to_numpy().tolist() == [["1", "1"], ["2", "0"], ["2", "0"]]
+    assert survival["Noisy"].to_numpy().tolist() == [["2", "0"], ["2", "0"], ["1", "1"]]
 
 
 def test_a_solver_that_ran_fewer_cases_says_so(study):
     rows = study.rows.assign(outcome="solved").query("solver != 'l-bfgs-b' or problem == 'rosen'")
     cells = tables(replace(study, rows=rows))["variants"].cells
-    assert cells["Noisy", "Solved"].tolist() == ["2", "1 of 1", "2"]
+    assert cells["Noisy", "Solved"].tolist() == ["2", "2", "1 of 1"]
 
 
 def test_simplex_options_stay_out_of_the_standings(study):

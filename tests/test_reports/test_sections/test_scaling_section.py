@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from marqlev.workers.evaluator import Pace, chunk_length
-from reports.blocks import Figure, Table, Text
-from reports.sections.scaling import blocks, contenders, targets
+from reports.blocks import Claim, Figure, Table, Text
+from reports.sections.scaling import blocks, contenders
 from reports.sections.scaling.projection import Overheads, batch_seconds, chunks, projected_seconds
-from reports.sections.scaling.timings import Timings
 from reports.study import Study
 from suites.scaling import CEILING, CLASSIC, FITS, PARTS, PEER, ROBUST, WAITING, WARM
 
@@ -59,43 +58,50 @@ def section(frame):
     return blocks(Study("scaling", "Speed-up", frame))
 
 
-def scores(frame):
-    return targets.table(Timings(frame), 0.0).cells
+def prose(frame):
+    return " ".join(block.text for block in section(frame) if isinstance(block, Text))
 
 
-def test_each_target_is_computed_from_the_rows():
-    assert scores(rows())[["Measured", "Verdict"]].to_numpy().tolist() == [
-        ["14 of 14", "met"],
-        ["91.1%", "missed"],  # 41 / 25 / 1.8: a long fit, so with start-up
-        ["95.2%", "met"],  # 6 / 3.5 / 1.8
-        ["1.25", "missed"],
-        ["5.0%", "met"],  # 4 / (8 / 2.1) - 1
-        ["–", "not measured"],
-        ["–", "not measured"],
-        ["0.27 (66.0 s / 4.10 min)", "met"],
-        ["0.32 (48.0 s / 2.50 min)", "met"],
-        ["0", "met"],
+def cells(frame, name):
+    tables = (block for block in section(frame) if isinstance(block, Table))
+    return next(table.cells for table in tables if table.name == name).to_numpy().tolist()
+
+
+def claims(frame):
+    return [(c.measured, c.verdict) for c in section(frame) if isinstance(c, Claim)]
+
+
+def test_the_speed_ups_are_computed_from_the_rows():
+    words = prose(rows())
+    assert f"{CLASSIC} ran 1.64 times as fast as on one, or 1.91" in words  # 41 / 25, 21 / 11
+    assert f"{ROBUST} ran 1.38 times as fast as on one, or 1.71" in words  # 11 / 8, 6 / 3.5
+    assert cells(rows(), "efficiency")[0][-2:] == ["91.1%", "106.1%"]
+    assert claims(rows()) == [
+        ("1.64, median 1.64", "not reproduced"),
+        ("not timed on 30 workers", "cannot be tested"),
     ]
 
 
-def test_a_missing_fit_is_not_counted_as_a_saving():
+def test_a_speed_up_above_the_workers_is_flagged_and_proves_nothing():
     frame = rows()
-    frame.loc[(frame.problem == "joint-numeric") & (frame.solver == ROBUST), "outcome"] = "error"
-    assert set(scores(frame).Verdict[-3:]) == {"not measured"}
+    frame.loc[(frame.solver == CLASSIC) & (frame.workers == 2), "seconds"] = 16.4
+    assert "2.50 (!) times as fast" in prose(frame)
+    assert ["", "Speed-up on 2", *["2.50 (!)"] * 7] in cells(frame, "speed-up")
+    assert claims(frame)[0][1] == "cannot be tested"
 
 
-def test_different_iterates_are_a_warning_and_a_miss():
+def test_different_iterates_are_a_warning():
     frame = rows()
+    assert "different paths" not in prose(frame)
     frame.details[1]["iterates"] = "other"
     assert any(isinstance(b, Text) and b.warning and "paths" in b.text for b in section(frame))
-    assert scores(frame).Verdict[0] == "missed"
 
 
-def test_only_measured_counts_are_drawn_solid():
+def test_only_measured_counts_are_marked():
     figure = next(block.figure for block in section(rows()) if isinstance(block, Figure))
-    _, published, measured, _, projected, *_ = figure.axes[0].lines
-    assert (measured.get_linestyle(), list(measured.get_xdata())) == ("-", [1, 2])
-    assert projected.is_dashed()
+    _, published, measured, projected, *_ = figure.axes[0].lines
+    assert (measured.get_marker(), list(measured.get_xdata())) == ("s", [1, 2])
+    assert projected.is_dashed() and not projected.get_marker()
     assert projected.get_xydata()[-1] == pytest.approx([1000, 41 / 1.4])
     assert list(published.get_xydata()[-1]) == [30, 3.41]
 
@@ -147,14 +153,17 @@ def test_parts_share_a_point_and_spare_workers_share_the_batch(size, workers, pa
     assert batch_seconds(size, parts, workers, FREE, parts) == pytest.approx(expected)
 
 
-def test_the_targets_for_parts_are_computed_from_the_rows():
-    added = [fit("joint-analytic", PARTS, 1, 9, 9), fit("joint-analytic", PARTS, 2, 6, 6)]
-    added += [fit("classes-4", PARTS, 1, 5, 5)]
-    for one in added:
-        one["details"]["parts"] = 30
-    table = scores(pd.concat([rows(), pd.DataFrame(added)], ignore_index=True))
-    found = table[table.Figure.str.contains(PARTS)][["Measured", "Verdict"]]
-    assert found.to_numpy().tolist() == [["83.3%", "missed"], ["30.0", "met"]]
+def test_the_solver_with_parts_is_projected_and_checked():
+    split = fit("classes-4", PARTS, 1, 5, 5)
+    split["details"]["parts"] = 30
+    pools = [pooled(PARTS, 1, 8.0) | {"parts": 16}, pooled(PARTS, 16, 0.625)]
+    probe = row("waiting", WAITING, 1, 1.0, {"fits": pools}, "probe")
+    frame = pd.concat([rows(), pd.DataFrame([split, probe])], ignore_index=True)
+    assert cells(frame, "projection-published")[2] == [PARTS, *"–" * 5, "30.0", "–"]
+    assert cells(frame, "projection-check") == [
+        [CLASSIC, "4", "3.81", "4.00", "5.0%"],
+        [PARTS, "16", "12.80", "16.00", "25.0%"],
+    ]
 
 
 def test_the_caller_dispatches_one_chunk_after_another():
