@@ -214,7 +214,7 @@ def test_a_run_without_one_success_still_has_a_report(outcome, tmp_path, undrawn
     assert "--quick" not in page
 
 
-def undrawable(contest):
+def undrawable(contest, about):
     figure, axes = canvas()
     axes.set_title(r"$\nonsense$")
     return [Figure("profiles", "", figure)]
