@@ -33,13 +33,12 @@ def to_latex(document: Document) -> str:
         *(rf"\caution{{{_prose(caution)}}}" for caution in document.cautions),
     ]
     for section in document.body:
-        lines += _section(section, floating=True)
+        lines += _section(section)
     if document.references:
-        # A long report's references begin a page, after the last of its floats.
-        lines += [r"\flushfloats", r"{\small\nocite{*}\bibliography{references}}"]
+        lines.append(r"{\small\nocite{*}\bibliography{references}}")
     lines += [r"\clearpage", r"\appendix"]
     for section in document.appendix:
-        lines += _section(section, floating=False)
+        lines += _section(section)
     return "\n".join([*lines, r"\end{document}", ""])
 
 
@@ -62,7 +61,7 @@ def to_bibtex(references: Sequence[Source]) -> str:
     return "\n".join(entries)
 
 
-def _section(section: Section, floating: bool) -> Iterator[str]:
+def _section(section: Section) -> Iterator[str]:
     title = _prose(section.title)
     yield ""
     yield rf"\section{{{title}}}\label{{{section.anchor}}}"
@@ -75,14 +74,12 @@ def _section(section: Section, floating: bool) -> Iterator[str]:
             yield rf"\caution{{{text}}}" if item.block.warning else text
         else:
             for piece in _table(item) if item.kind == "table" else [_figure(item)]:
-                yield _placed(item, piece, floating)
+                yield _placed(item, piece)
 
 
-def _placed(item: Item, lines: list[str], floating: bool) -> str:
-    """The appendix has no text for floats to float in, so there they stay where they are."""
-    begin, end = (rf"\begin{{{item.kind}}}[!htbp]", rf"\end{{{item.kind}}}")
-    if not floating:
-        begin, end = rf"\begin{{fixed}}{{{item.kind}}}", r"\end{fixed}"
+def _placed(item: Item, lines: list[str]) -> str:
+    """There is so little text that floats would drift into other suites' sections, so none does."""
+    begin, end = rf"\begin{{fixed}}{{{item.kind}}}", r"\end{fixed}"
     number = rf"\centering\renewcommand{{\the{item.kind}}}{{{item.number}}}"
     return "\n".join([begin, number, *lines, end])
 

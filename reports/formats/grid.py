@@ -15,6 +15,7 @@ WIDEST_CELL, NARROWEST_HEADING, COLUMN_GAP = 34, 8, 2
 """In characters. Longer text is wrapped."""
 
 _STARTS_WITH_NUMBER = re.compile(r"[(<>≤≥≈×±]? ?[-+−]?(\d|\.\d|∞)")
+_PHRASE = re.compile(r"[a-z]{4,}[ ,;]|, [a-z]")
 
 
 @dataclass(frozen=True)
@@ -128,5 +129,8 @@ def _text(cell: object) -> str:
 
 def _holds_figures(column: list[str]) -> bool:
     filled = [cell for cell in column if cell not in ("", DASH)]
-    figures = sum(len(cell) < 40 and bool(_STARTS_WITH_NUMBER.match(cell)) for cell in filled)
+    figures = sum(
+        len(cell) < 40 and bool(_STARTS_WITH_NUMBER.match(cell)) and not _PHRASE.search(cell)
+        for cell in filled
+    )
     return 2 * figures > len(filled) or not filled

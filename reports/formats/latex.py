@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from reports.blocks import Table
-from reports.formats.grid import COLUMN_GAP, NARROWEST_HEADING, Grid, true_minus
+from reports.formats.grid import COLUMN_GAP, NARROWEST_HEADING, WIDEST_CELL, Grid, true_minus
 from reports.marks import unmarked
 
 TEXT_WIDTH, PAGE_WIDTH = 82, 132
@@ -137,9 +137,9 @@ def tabular(grid: Grid, toned: bool = False) -> Iterator[str]:
     if grid.spans:
         titles, rules, first = [], "", 0
         for group, span in grid.spans:
-            room = max(
-                NARROWEST_HEADING, sum(widths[first : first + span]) + COLUMN_GAP * (span - 1)
-            )
+            below = sum(widths[first : first + span]) + COLUMN_GAP * (span - 1)
+            word = min(max(map(len, group.split()), default=0), WIDEST_CELL)
+            room = max(NARROWEST_HEADING, below, word)
             titles.append(rf"\multicolumn{{{span}}}{{c}}{{{_cell(group, room, 'c', 'b')}}}")
             rules += rf"\cmidrule(lr){{{first + 1}-{first + span}}}" if group else ""
             first += span

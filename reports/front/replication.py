@@ -32,7 +32,9 @@ def verdicts(claims: Sequence[Claim]) -> str:
 def blocks(claims: Sequence[Claim], appendix: bool) -> Iterator[Block]:
     yield Text(
         f"{verdicts(claims)} {table_ref('claims')} has those that bear on the suites of this run. "
-        "Each verdict is computed from the rows, and the evidence is where the last column says.",
+        "MLA is the paper's Marquardt-Levenberg algorithm, which runs here as marqlev-classic; "
+        "marqlev itself is a different method. optim, optimParallel, nlmrt and nls.lm are R's, and "
+        "RSS is a residual sum of squares. Each verdict is computed from the rows.",
         appendix=appendix,
     )
     lines: list[list[str | Cell]] = [

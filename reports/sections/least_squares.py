@@ -11,7 +11,7 @@ from reports.analysis.contest import Contest
 from reports.analysis.solvers import timed
 from reports.blocks import Block, Cell, Claim, Figure, Table, muted, table, under
 from reports.marks import cite, table_ref
-from reports.numbers import DASH, count, duration, fixed, ratio_within, significant
+from reports.numbers import DASH, count, duration, fixed, listed, ratio_within, significant
 from reports.overview.findings import inverse
 from reports.plots.axes import add_key, key_inches, mark_decades
 from reports.sections.fits import answered, contest_of, featured, finding, judged, of, typical
@@ -32,6 +32,8 @@ from suites.least_squares import (
 RSS, EVALUATIONS, TIME = "RSS", "Calls", "Time"
 PEERS = {6: "nlmrt", 7: "nls.lm"}
 DRAWN = {"nls.lm 1": (exponential, "x", "y"), "nls.lm 2": (oscillation, "T", "N")}
+PRINTED = 5e-5
+"""The paper prints an RSS to four decimals at most, so it claims nothing finer."""
 NOTE = (
     "Medians over the replicates. Published figures are R's, on another machine and, where the "
     "data are simulated, on another sample. An outcome other than solved is given in brackets."
@@ -84,11 +86,15 @@ def _claims(study: Study) -> Iterator[Claim]:
     classic, (peer,) = rows[rows["solver"] == CLASSIC], COUNTERPARTS["nlmrt"]
     same = absent(CLASSIC)
     if len(classic):
-        found = {e: set(_runs(classic, e)["outcome"]) for e in EXAMPLES}
-        hits = [e for e in EXAMPLES if found[e] == {"solved"}]
-        holds = all(e in hits for e in reached) if all(found.values()) else None
-        same = f"in {of(len(hits), sum(map(bool, found.values())))} fits", holds
-    statement = "MLA reaches the RSS of nlmrt and nls.lm"
+        gaps = {
+            e: runs["fun"] - runs["minimum"] for e in EXAMPLES if len(runs := _runs(classic, e))
+        }
+        missed = [e for e, gap in gaps.items() if not (gap < PRINTED).all()]
+        words = f"in {of(len(gaps) - len(missed), len(gaps))} fits"
+        if new := [e.problem for e in missed if e in reached]:
+            words += f"; not {listed(list(dict.fromkeys(new)), 2)}"
+        same = words, not new if new or len(gaps) == len(EXAMPLES) else None
+    statement = "MLA reaches the RSS of nlmrt and nls.lm, to 4 decimals"
     published = f"in {of(len(reached), len(EXAMPLES))} fits"
     yield claim(study, statement, published, same, table_ref("nlmrt-rss"))
 
@@ -98,7 +104,7 @@ def _claims(study: Study) -> Iterator[Claim]:
         ratio = ratios.median()
         slower = f"{significant(ratio, 2)} times the time of {peer}", bool(ratio > 1)
     theirs = float(np.median([e.mla.microseconds / e.peer.microseconds for e in reached]))
-    statement = "MLA is slower than they are (median over the fits)"
+    statement = "MLA is slower than nlmrt and nls.lm (median over the fits)"
     published = f"{significant(theirs, 2)} times their time"
     yield claim(study, statement, published, slower, table_ref("nlmrt-time"))
 
@@ -188,7 +194,7 @@ def _standard_errors(rows: pd.DataFrame) -> Iterator[Table]:
     ]
     caption = "Estimates (and standard errors) in the examples of nls.lm."
     note = (
-        "Its help page draws random data and prints no figures, so there are no published ones. "
+        "None is published, since the help page of nls.lm draws random data. "
         "r-nls-lm, where R is found, is nls.lm itself on our data."
     )
     yield table("standard-errors", caption, [("", "Solver"), *columns], lines, note, appendix=True)

@@ -16,6 +16,7 @@ from suites.joint.published import COUNTERPARTS, TABLE_4, published_shortfall
 
 MARGIN = NEAR_LOG_LIKELIHOOD.absolute
 """A fit that ends further below the maximum is short of it. The paper prints no finer."""
+FITS = {(link, scale) for link, scale, _ in TABLE_4}
 
 
 def _short(runs: pd.DataFrame) -> pd.Series:
@@ -104,14 +105,17 @@ def claims(study: Study, rows: pd.DataFrame) -> Iterator[Claim]:
             return absent(solver)
         if not study.facts["prothro"]:
             return "run on other data", None
+        # One fit can show a fault, but it takes all the paper's to show that there is none.
+        complete = len(runs.drop_duplicates(["problem", "scale"])) == len(FITS)
         if stops_short:
-            # Fits on which the paper found no fault cannot contradict it.
-            tested = len(_short(runs)) or len(_published_short(runs))
-            return _tally(_short(runs), len(runs)), len(_short(runs)) > 0 if tested else None
+            words = _tally(short := _short(runs), len(runs))
+            if silent := (~claimed(runs) & (runs["shortfall"] > MARGIN)).sum():
+                words += f"; {silent} short, with no claim"
+            return words, len(short) > 0 if complete or len(short) else None
         runs = rows[rows["solver"] == solver]
         arrived = claimed(runs) & (runs["shortfall"] <= MARGIN)
         words = f"{of(arrived.sum(), len(runs))}, in up to {count(runs['nit'].max())} iterations"
-        return words, bool(arrived.all())
+        return words, bool(arrived.all()) if complete or not arrived.all() else None
 
     steps = [run.iterations for key, run in TABLE_4.items() if run and key[2] == CLASSIC]
     published = f"{of(len(steps), len(steps))}, in up to {max(steps)} iterations"
@@ -121,4 +125,6 @@ def claims(study: Study, rows: pd.DataFrame) -> Iterator[Claim]:
         theirs = everything[everything["key"] == key]
         ours = evidence(COUNTERPARTS.get(key, (key,))[0], stops_short=True)
         published = _tally(_published_short(theirs), len(theirs))
-        yield claim(study, f"{name} claims success short of it", published, ours, where)
+        yield claim(
+            study, f"There, {name} claims success short of the maximum", published, ours, where
+        )

@@ -142,13 +142,13 @@ def _claims(study: Study, fits: Fits) -> Iterator[Claim]:
     )
     statement = "Mixed model: MLA's estimates and standard errors"
     yield claim(study, statement, "7 of each, to 4 decimals", tests["estimates"], estimates)
-    statement = "MLA's iterations there, without and with the gradient"
+    statement = "There, MLA's iterations without and with the gradient"
     yield claim(study, statement, steps, tests["steps"], process)
     statement = "Two cores change nothing but the time"
     yield claim(study, statement, "the same iterates", tests["cores"], process)
     (_, first, _), (second, time, _) = sorted(published.TIMES.values(), key=lambda t: t[1])[:2]
     theirs = f"{duration(first)}; {second} {duration(time)}"
-    statement = "MLA is the fastest of the parallel optimisers"
+    statement = "On one core, MLA is the fastest of the parallel optimisers"
     yield claim(study, statement, theirs, _fastest(study), table_ref("times"))
 
 
@@ -167,4 +167,7 @@ def _fastest(study: Study) -> Evidence:
     if others.empty:
         return f"{duration(ours)}; no other reached the maximum", True
     words = f"{duration(ours)}; {others.idxmin()} {duration(others.min())}"
+    mine, theirs = (rows["seconds"][rows["solver"] == name] for name in (CLASSIC, others.idxmin()))
+    if mine.min() <= theirs.max() and theirs.min() <= mine.max():
+        return f"{words}; their runs overlap", None
     return words, bool(ours < others.min())

@@ -112,7 +112,7 @@ def _table(
     )
     note = (
         "The final value less the reference minimum, which is known to 12 digits. A dash means no "
-        "claim of success, and a false one is shaded. The references of freud_roth and "
+        "claim of success, and a false one is in colour. The references of freud_roth and "
         "biggs_exp6 are local minima, so a bias can be negative."
     )
     if beside_r:

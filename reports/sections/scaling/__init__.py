@@ -7,7 +7,7 @@ from statistics import median
 
 from reports.blocks import Block, Claim, Text
 from reports.marks import figure_ref, table_ref
-from reports.numbers import DASH, fixed, listed, plural
+from reports.numbers import DASH, fixed, listed, percent, plural
 from reports.sections.fits import finding
 from reports.sections.paper import CLASSIC, Evidence, absent, claim
 from reports.sections.scaling import tables
@@ -15,7 +15,7 @@ from reports.sections.scaling.figure import speed_up_figure
 from reports.sections.scaling.tables import span
 from reports.sections.scaling.timings import TITLES, Timings
 from reports.study import Study
-from suites.scaling import PARTS, PROBES, ROBUST
+from suites.scaling import PARTS, PROBES, ROBUST, WAITING
 from suites.scaling.published import TABLE_3, WORKERS
 
 Gains = dict[str, dict[str, float]]
@@ -40,7 +40,7 @@ def blocks(study: Study) -> Iterator[Block]:
         for solver in timings.solvers
     }
     gains = {solver: own for solver, own in gains.items() if not all(map(isnan, own.values()))}
-    yield finding(_measured(timings, study.focus), _projected(gains))
+    yield finding(_measured(timings, study.focus), _projected(gains), _checked(timings))
     yield from _warnings(study, timings)
     yield speed_up_figure(timings)
     if gains:
@@ -97,6 +97,20 @@ def _projected(gains: Gains) -> Iterator[str]:
         )
 
 
+def _checked(timings: Timings) -> Iterator[str]:
+    check = timings.on_pools(WAITING)
+    errors = [
+        f"{percent(own.error.abs().max(), 0)} for {solver}"
+        for solver, own in check.groupby("solver", sort=False)
+    ]
+    if errors:
+        yield (
+            f"Against real pools of up to {check.workers.max()} workers, on an objective that "
+            f"waits, the projection erred by up to {listed(errors)} "
+            f"({table_ref('projection-check')})."
+        )
+
+
 def _warnings(study: Study, timings: Timings) -> Iterator[Text]:
     if lost := int(study.rows.outcome.isin(["error", "timeout"]).sum()):
         yield Text(f"Left out for an error or a timeout: {plural(lost, 'job')}.", warning=True)
@@ -122,7 +136,7 @@ def _claims(study: Study, timings: Timings) -> Iterator[Claim]:
 
     for workers, statement in [
         (2, "Two cores make MLA almost twice as fast"),
-        (WORKERS[-1], f"Its speed-up on {WORKERS[-1]} cores"),
+        (WORKERS[-1], f"MLA's speed-up on {WORKERS[-1]} cores"),
     ]:
         theirs = _published(workers)
         published = f"{span(theirs, workers)}, median {fixed(median(theirs))}"

@@ -11,7 +11,7 @@ from reports.numbers import DASH, count, duration, fixed, percent, plural, signi
 from reports.overview import TONES
 from reports.sections.scaling.timings import TITLES, Timings
 from reports.study import Study
-from suites.scaling import CLASSIC, ROBUST, STRUCTURED
+from suites.scaling import CLASSIC, ROBUST, STRUCTURED, WAITING, WARM
 from suites.scaling.published import TABLE_3, WORKERS
 
 PROJECTED_COUNTS = (4, 10, 30, 100, 1000)
@@ -189,10 +189,13 @@ def projections(timings: Timings) -> Iterator[Block]:
     cells = pd.DataFrame(lines, columns=pd.MultiIndex.from_tuples(columns))
     yield Table("projection", "Projected speed-up, not measured.", cells, appendix=True)
 
-    check = timings.waiting()
+    probes = {WAITING: "waits", WARM: "computes"}
+    check = pd.concat([timings.on_pools(p).assign(objective=does) for p, does in probes.items()])
+    check = check.reset_index(drop=True)
     if not check.empty:
         cells = pd.DataFrame(
             {
+                "The objective": check.objective,
                 "Solver": check.solver,
                 "Workers": check.workers.map(count),
                 "Real pool": list(map(speed_up, check.measured, check.workers)),
@@ -200,8 +203,9 @@ def projections(timings: Timings) -> Iterator[Block]:
                 "Error": check.error.map(percent),
             }
         )
-        caption = "The projected speed-up against real pools, on an objective that waits."
+        caption = "The projected speed-up against real pools."
         note = (
-            "Workers that sleep need no core each, so these pools can be larger than the machine."
+            "Workers that wait need no core each, so those pools can be larger than the machine. "
+            "The error is positive where the projection promises too much."
         )
         yield Table("projection-check", caption, cells, note, appendix=True)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from reports.sections.fits import answered
 from reports.sections.scaling.projection import Overheads, projected_seconds, slowed
-from suites.scaling import CEILING, COSTLY, FITS, PROBES, WAITING, WARM
+from suites.scaling import CEILING, COSTLY, FITS, PROBES
 from suites.scaling.published import TABLE_3
 
 TITLES = {name: fit.title for name, fit in FITS.items()} | {COSTLY: "Objective of 20 ms"}
@@ -40,6 +40,13 @@ class Timings:
         self.problems = [name for name in TITLES if name in set(fits.problem)]
         self.solvers: list[str] = list(fits.solver.unique())
         self.counts: list[int] = sorted(int(count) for count in fits.workers.unique())
+        # The tables and the figure look runs up a thousand times.
+        self._none = self.fits.iloc[:0]
+        self._runs = {
+            key: runs
+            for keys in (["problem", "solver"], ["problem", "solver", "workers"])
+            for key, runs in self.fits.groupby(keys)
+        }
         found = [d["overheads"] for d in self.probes.details if d.get("overheads")]
         self.overheads = (
             Overheads(*(median(one[name] for one in found) for name in Overheads._fields))
@@ -48,20 +55,20 @@ class Timings:
         )
 
     def runs(self, problem: str, solver: str, workers: int | None = None) -> pd.DataFrame:
-        runs = self.fits[(self.fits.problem == problem) & (self.fits.solver == solver)]
-        return runs if workers is None else runs[runs.workers == workers]
+        key = (problem, solver) if workers is None else (problem, solver, workers)
+        return self._runs.get(key, self._none)
 
     def typical(self, problem: str, solver: str, column: str, workers: int | None = None) -> float:
         return _middle(self.runs(problem, solver, workers)[column])
 
     def speed_ups(self, problem: str, solver: str, workers: int, start_up: bool) -> list[float]:
+        column = "seconds" if start_up else "running"
         one, many = (
-            self.runs(problem, solver, count).set_index("replicate")[
-                "seconds" if start_up else "running"
-            ]
-            for count in (1, workers)
+            dict(zip(runs.replicate, runs[column].to_numpy(float), strict=True))
+            for runs in (self.runs(problem, solver, count) for count in (1, workers))
         )
-        return list((one / many).dropna())
+        ratios = (one[replicate] / many[replicate] for replicate in one if replicate in many)
+        return [ratio for ratio in ratios if pd.notna(ratio)]
 
     def speed_up(self, problem: str, solver: str, workers: int, start_up: bool = True) -> float:
         return _middle(self.speed_ups(problem, solver, workers, start_up))
@@ -104,7 +111,7 @@ class Timings:
         return same.groupby(["problem", "solver"]).all()
 
     def on_pools(self, probe: str) -> pd.DataFrame:
-        """The fits that `WARM` or `WAITING` made on several workers, beside their projections."""
+        """The fits that a probe made on several workers, beside their projections."""
         records = []
         for details in self.probes[self.probes.solver == probe].details:
             fits = details.get("fits", ())
@@ -125,9 +132,3 @@ class Timings:
         frame = frame.astype({"measured": float, "projected": float})
         frame = frame.groupby(["solver", "workers"], sort=False, as_index=False).median()
         return frame.assign(error=frame.projected / frame.measured - 1)
-
-    def warm(self) -> pd.DataFrame:
-        return self.on_pools(WARM)
-
-    def waiting(self) -> pd.DataFrame:
-        return self.on_pools(WAITING)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import suites
-from reports.blocks import Figure, Table, Text
+from reports.blocks import Claim, Figure, Table, Text
 from reports.sections import least_squares, mixed, nist, sensitivity
 from reports.study import Study
 from runners.studies import run_here
@@ -105,6 +105,14 @@ def test_table_6_sets_measured_beside_published():
     lines = {line[0]: line[1:] for line in tables["nlmrt-rss"]}
     assert lines["minpack"][1:] == lines["nlmrt (published)"][1:] == ["2.5873"] * 6 + ["0.0000"]
     assert lines["marqLevAlg (published)"][1] == "failed"
+
+
+@pytest.mark.parametrize(("excess", "verdict"), [(1e-6, "reproduced"), (1e-3, "not reproduced")])
+def test_the_published_rss_is_held_to_its_printed_digits(excess, verdict):
+    study = fitted("least-squares")
+    rows = study.rows.assign(fun=study.rows["minimum"] + excess)
+    blocks = least_squares.blocks(replace(study, rows=rows))
+    assert next(block for block in blocks if isinstance(block, Claim)).verdict == verdict
 
 
 def test_a_loss_of_speed_is_said():

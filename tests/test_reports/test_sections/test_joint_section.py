@@ -105,14 +105,28 @@ def test_a_mark_stands_at_its_shortfall():
 
 @pytest.mark.parametrize(
     ("shortfall", "words", "verdict"),
-    [(0.9, "about R's BFGS at its defaults", "reproduced"), (0, "neither", "not reproduced")],
+    [(0.9, "about R's BFGS at its defaults", "reproduced"), (0, "neither", "cannot be tested")],
 )
 def test_the_papers_bfgs_is_judged_by_rs_own(shortfall, words, verdict):
     both = study([*ROWS, row("r-bfgs", "false" if shortfall else "solved", shortfall)])
     assert words in read(both)[0]
     claims = {b.statement: b.verdict for b in joint.blocks(both) if isinstance(b, Claim)}
-    assert claims["R's BFGS claims success short of it"] == verdict
-    assert claims["R's L-BFGS-B claims success short of it"] == "cannot be tested"
+    assert claims["There, R's BFGS claims success short of the maximum"] == verdict
+
+
+def test_it_takes_all_nine_fits_to_clear_a_solver():
+    nine = [
+        row(solver, "solved", variant=f"scale {scale}") | {"problem": link}
+        for solver in ("marqlev-classic", "r-bfgs")
+        for link in ("value", "slope", "both")
+        for scale in (1, 0.1, 10)
+    ]
+
+    def verdicts(rows):
+        return [b.verdict for b in joint.blocks(study(rows)) if isinstance(b, Claim)][:2]
+
+    assert verdicts(nine) == ["reproduced", "not reproduced"]
+    assert verdicts(nine[1:-1]) == ["cannot be tested"] * 2
 
 
 def test_r_is_shown_only_beside_the_real_trial_and_a_twin_is_labelled_everywhere():

@@ -161,9 +161,11 @@ def test_the_solver_with_parts_is_projected_and_checked():
     frame = pd.concat([rows(), pd.DataFrame([split, probe])], ignore_index=True)
     assert cells(frame, "projection-published")[2] == [PARTS, *"–" * 5, "30.0", "–"]
     assert cells(frame, "projection-check") == [
-        [CLASSIC, "4", "3.81", "4.00", "5.0%"],
-        [PARTS, "16", "12.80", "16.00", "25.0%"],
+        ["waits", CLASSIC, "4", "3.81", "4.00", "5.0%"],
+        ["waits", PARTS, "16", "12.80", "16.00", "25.0%"],
+        ["computes", CLASSIC, "2", "1.25", "2.00", "60.0%"],
     ]
+    assert f"up to 5% for {CLASSIC} and 25% for {PARTS}" in prose(frame)
 
 
 def test_the_caller_dispatches_one_chunk_after_another():
