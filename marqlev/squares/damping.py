@@ -47,8 +47,11 @@ class Damping(NamedTuple):
     def after(self, step: Step, ratio: float, failures: int) -> "Damping":
         """The policy, told the real fall as a share of the predicted one."""
         radius = max(1.0, ADVANCE * step.length)
-        if failures or ratio < POOR:
+        if failures:
             return Damping(step.damping, radius, trusted=False)
+        if ratio < POOR:
+            # Left as it is, the damping would let the steps zigzag across a valley for ever.
+            return Damping(step.damping * TIGHTEN, radius, trusted=False)
         if abs(ratio - 1) > FAITHFUL:
             return Damping(step.damping / RELAX, radius, RELAX, trusted=False)
         # While the model keeps its promises, the damping is let down faster and faster.
