@@ -16,8 +16,8 @@ from marqlev.calculus.builder import ModelBuilder
 from marqlev.calculus.differences import CLEAR, Scales
 from marqlev.objective.arrays import TINY, Array
 from marqlev.objective.gate import Point
-from marqlev.squares.certificate import certify
-from marqlev.squares.damping import Damping, accelerated, advance
+from marqlev.squares.certificate import FEW, certify
+from marqlev.squares.damping import STRAIGHT, Damping, accelerated, advance
 from marqlev.squares.jacobian import Differencer
 from marqlev.squares.linear import Linear, linearise
 from marqlev.squares.residuals import SquaresGate
@@ -56,6 +56,8 @@ class GaussNewton:
     noise_estimated: bool = False
     slow: int = 0
     blind: int = 0
+    promised: float = 0.0
+    """The gain that the model before this one expected of its undamped step."""
 
     def __post_init__(self) -> None:
         start, options = self.iterates.points[0].x, self.options
@@ -74,6 +76,11 @@ class GaussNewton:
                 return verdict
             done = bool(reason) or self.slow >= SLOW_STEPS or _vanishing(linear)
             if not done and self._take_step(linear):
+                if self._arriving(linear):
+                    linear = linear.carried(self.gate, self.iterates.points[-1])
+                    stopping = _stopping_test(self.options, linear, "ftol")
+                    if verdict := _certified(self.gate, linear, self.iterates, stopping):
+                        return self._conclude(verdict, "ftol")
                 del linear  # Or two Jacobians would be held at once.
                 continue
             stopping = _stopping_test(self.options, linear, reason)
@@ -113,6 +120,22 @@ class GaussNewton:
             self.iterates.append(point)
             self.slow = 0
         return True
+
+    def _arriving(self, linear: Linear) -> bool:
+        """Whether the promises shrink so fast that the step just taken should be the last.
+
+        A new J would then only say so, and the certificate measures its own. With many parameters,
+        a certificate sought in vain would cost more than that saves.
+        """
+        point, newton = self.iterates.points[-1], linear.path.newton
+        before, self.promised = self.promised, newton.decrease
+        return (
+            before > 0
+            and newton.decrease * (newton.decrease / before) < self.options.ftol * point.value
+            and len(point.x) <= FEW
+            and not newton.pinned
+            and linear.path.length(point.x - linear.point.x) < STRAIGHT
+        )
 
     def _run_aside(self, iterates: Iterates) -> Verdict:
         aside = GaussNewton(self.gate, iterates, self.options)

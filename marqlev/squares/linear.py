@@ -13,6 +13,7 @@ from marqlev.calculus.path import Path
 from marqlev.objective.arrays import EPS, TINY, Array, Mask
 from marqlev.objective.gate import Gate, Point
 from marqlev.squares.jacobian import Columns
+from marqlev.squares.residuals import SquaresGate
 
 ROOT_TINY = math.sqrt(TINY)
 BLOCK = 1 << 15
@@ -37,6 +38,12 @@ class Linear(NamedTuple):
     @property
     def gradient(self) -> Array:
         return 2 * (self.columns.rows @ self.residuals)
+
+    def carried(self, gate: SquaresGate, point: Point) -> "Linear":
+        """At a point close by, with the same J."""
+        residuals, path = gate.recall(point), self.path
+        path = Path(path.axes, path.spread, self.slopes(residuals), path.sizes, gate.room(point.x))
+        return self._replace(point=point, residuals=residuals, path=path)
 
     def as_model(self) -> Model:
         """The same over all the parameters, as the robust method holds it."""

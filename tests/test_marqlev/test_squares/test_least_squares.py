@@ -6,6 +6,9 @@ from scipy import stats
 from scipy.optimize import Bounds, curve_fit
 
 from marqlev import least_squares
+from marqlev.calculus.path import Step
+from marqlev.squares.damping import Damping
+from marqlev.squares.gauss_newton import GaussNewton
 
 T = np.linspace(0, 5, 60)
 START = [3, -0.001, 1]
@@ -39,6 +42,31 @@ def test_agrees_with_curve_fit(sigma, absolute, jac):
     np.testing.assert_allclose(result.x, estimates, rtol=1e-7)
     np.testing.assert_allclose(result.cov, cov, rtol=1e-4)
     assert result.fun == pytest.approx(result.residuals @ result.residuals)
+
+
+def test_the_check_takes_the_place_of_the_last_jacobian(monkeypatch):
+    early = least_squares(residuals, [8, -0.9, 5], jac=jacobian)
+    monkeypatch.setattr(GaussNewton, "_arriving", lambda self, linear: False)
+    late = least_squares(residuals, [8, -0.9, 5], jac=jacobian)
+    assert early.success
+    assert early.njev < late.njev
+    np.testing.assert_allclose(early.x, late.x, rtol=1e-10)
+    np.testing.assert_allclose(early.cov, late.cov, rtol=1e-8)
+
+
+@pytest.mark.parametrize("start", [START, [8, -0.9, 5], [-5, 2, 1]])
+def test_an_end_foretold_too_soon_is_not_believed(monkeypatch, start):
+    estimates, _ = curve_fit(model, T, Y, [9, -1, 6], ftol=1e-15, xtol=1e-15)
+    monkeypatch.setattr(GaussNewton, "_arriving", lambda self, linear: True)
+    result = least_squares(residuals, start)
+    assert result.success
+    np.testing.assert_allclose(result.x, estimates, rtol=1e-7)
+
+
+def test_a_poor_step_raises_the_damping():
+    step = Step(np.ones(1), decrease=1.0, length=0.1, damping=2.0, pinned=False, slope=-1.0)
+    poor, good = (Damping().after(step, ratio, failures=0).value for ratio in (0.05, 1.0))
+    assert good < step.damping < poor
 
 
 def test_inference_agrees_with_linear_regression():
