@@ -30,8 +30,8 @@ from marqlev.verdict.stopping import AT_FLAT_ZERO, NOISE_MARGIN, StoppingTest
 
 SLOW, SLOW_STEPS = 1e-6, 4
 """After so many steps in a row that gain under this share of F, a full Hessian pays."""
-CRAWL = 1e-3
-"""A step is slow too if it keeps under this share of Newton's promise, and is as short."""
+CRAWL, CRAWL_LENGTH = 1e-2, 1e-3
+"""A step is slow too if it keeps under this share of Newton's promise, and is this short."""
 WIDEST = 1e12
 """The most that a parameter's size may be worth, in units of the residuals or the model's terms."""
 BLIND_STEPS = 3
@@ -201,7 +201,7 @@ def _slow(linear: Linear, reached: Point) -> bool:
     (x, value), path = linear.point, linear.path
     gain = value - reached.value
     return gain < SLOW * reached.value or (
-        gain < CRAWL * path.newton.decrease and path.length(reached.x - x) < CRAWL
+        gain < CRAWL * path.newton.decrease and path.length(reached.x - x) < CRAWL_LENGTH
     )
 
 

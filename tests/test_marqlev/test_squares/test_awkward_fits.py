@@ -97,6 +97,23 @@ def test_an_optimum_at_a_kink(fit, seed):
     assert result.nfev < 2000
 
 
+@pytest.mark.parametrize("seed", [52, 58, 61, 342, 402])
+def test_a_crawl_along_a_kink_is_cut_short(seed):
+    """On these data, each step along the kink keeps a little over a thousandth of its promise."""
+    rng = np.random.default_rng(seed)
+    x = np.arange(rng.integers(9, 25), dtype=float)
+    knot = rng.integers(3, len(x) - 3)
+    y = 1 + rng.uniform(0.5, 2) * np.maximum(x - knot, 0) + rng.normal(0, 0.05, len(x))
+    y[knot] -= 0.5
+    result = marqlev.least_squares(
+        lambda p: p[0] + p[1] * x + p[2] * np.maximum(x - p[3], 0) - y,
+        [1, 0, 1, knot + rng.uniform(-1.5, 1.5)],
+    )
+    assert (result.status, result.suspects) == ("stalled", ("x3",))
+    assert result.x[3] == pytest.approx(knot)
+    assert result.nfev < 2000
+
+
 @both
 @pytest.mark.parametrize("seed", range(10))
 def test_a_flat_valley_is_singular(fit, seed):
