@@ -61,8 +61,12 @@ def plunges(gate: Gate, point: Point, sizes: Array, noise: float) -> Mask:
     ends = gate.values((shifted(x, j, x[j] + step * sizes[j]) for j, step in steps), len(steps))
     found = np.zeros(len(x), dtype=bool)
     for (j, step), end in zip(steps, ends.tolist(), strict=True):
-        if end == math.inf and (gap := FINEST * sizes[j]) > TINY:
-            edge = _edge(gate, x, j, x[j] + step * sizes[j], gap / RECEDING)
+        outside, gap = x[j] + step * sizes[j], FINEST * sizes[j]
+        # A bound that has moved in from an open one hides the edge behind it.
+        edge = min(max(outside, gate.lower[j]), gate.upper[j])
+        if (end == math.inf or edge != outside) and gap > TINY:
+            if end == math.inf:
+                edge = _edge(gate, x, j, outside, gap / RECEDING)
             found[j] |= _bottomless(gate, x, j, edge, math.copysign(gap, -step), noise)
     return found
 

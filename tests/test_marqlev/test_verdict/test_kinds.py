@@ -238,3 +238,9 @@ def variance_component(rng):
 @pytest.mark.parametrize("fit", KINDS, ids=lambda fit: fit.__name__)
 def test_kind(fit, seed):
     fit(np.random.default_rng(seed))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("seed", [108, 299])
+def test_a_collapse_is_named_after_its_bound_has_moved_in(seed):
+    collapsing_mixture(np.random.default_rng(seed))
