@@ -61,11 +61,11 @@ def chance(contest: Contest, duel: Duel) -> str:
     if not test.above + test.below:
         return f"They were right equally often on every {contest.unit}."
     verdict = "is more than chance" if duel.real else "may be chance"
-    p = p_value(test.p)
+    p, adjusted = p_value(test.p), "adjusted " * (len(contest.duels) > 1)
     return (
         f"The difference {verdict}: {contest.name} did better on "
         f"{plural(test.above, contest.unit)} and worse on {count(test.below)} "
-        f"(p {p.replace('<', '< ') if '<' in p else f'= {p}'})."
+        f"({adjusted}p {p.replace('<', '< ') if '<' in p else f'= {p}'})."
     )
 
 

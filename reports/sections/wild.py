@@ -49,13 +49,15 @@ def _who_found_it(contest: Contest) -> Iterator[str]:
     if always.any():
         calls = scores.loc[always, "median_calls"]
         yield f"It was found in every run by {listed(list(calls.index))}."
-        if len(calls) > 1:
-            yield f"Of these, {calls.idxmin()} took fewest calls: {count(calls.min())}."
+        if len(cheapest := list(calls.index[calls == calls.min()])) < len(calls):
+            yield f"Of these, {listed(cheapest)} took fewest calls: {count(calls.min())}."
     if len(some := scores[~always & ~never]):
         shares = [f"{s.Index} ({of(s.solved, s.cases)})" for s in some.itertuples()]
         yield f"It was found in some runs by {listed(shares)}."
     if never.any():
         yield f"It was missed by {listed(list(scores.index[never]))}."
+    if never.get("marqlev"):
+        yield "Plain marqlev is a single local fit, and makes no search."
 
 
 def _claim(study: Study, runs: pd.DataFrame) -> Claim:

@@ -33,7 +33,7 @@ def test_the_abstract_says_so_when_marqlev_loses(study_of):
     for words in (
         "marqlev was right in 12% (2–48), with 7 false claims in 8 runs (7 gross)",
         "Its strongest rival, r-nlminb, was right in 100% (67–100), with no false claim",
-        "is more than chance: marqlev did better on 0 problems and worse on 7 (p = 0.047)",
+        "is more than chance: marqlev did better on 0 problems and worse on 7 (adjusted p = 0.047)",
         "marqlev took 4.00 times that rival's calls",
     ):
         assert words in document.abstract

@@ -67,7 +67,8 @@ def _measured(timings: Timings, focus: str | None) -> Iterator[str]:
     if len(timings.counts) == 1:
         yield "Only one number of workers was timed, so no speed-up was measured."
         return
-    for solver in dict.fromkeys([focus or ROBUST, ROBUST, CLASSIC, PARTS]):
+    named = [name for name in (focus, ROBUST, CLASSIC, PARTS) if name in timings.solvers]
+    for solver in dict.fromkeys(named or timings.solvers):
         whole, running = (
             [timings.speed_up(name, solver, most, start_up) for name in TABLE_3]
             for start_up in (True, False)
@@ -81,7 +82,7 @@ def _measured(timings: Timings, focus: str | None) -> Iterator[str]:
             words += f"; one worker finished first in {plural(slower, 'fit')}"
         yield words + "."
     if most in WORKERS:
-        yield f"The published range is {span(_published(most), most)}."
+        yield f"The paper's speed-ups on {most} cores are {span(_published(most), most)}."
 
 
 def _projected(gains: Gains) -> Iterator[str]:
