@@ -60,7 +60,8 @@ def surface(
         ends.plot(np.maximum(errors, 1e-12), np.full(len(own), k), linestyle="", **look)
     ends.set_yticks(range(len(solvers)), [plain(solver, 26) for solver, _ in solvers], fontsize=7)
     ends.set(title="End points", xscale="log", xlabel="Relative error")
-    mark_decades(ends.xaxis, *ends.get_xlim(), most=4)
+    low, high = ends.get_xlim()
+    mark_decades(ends.xaxis, low, high, most=4)
     ends.invert_yaxis()
     return Figure(
         f"{name}-surface",

@@ -77,7 +77,9 @@ def summary(rows: pd.DataFrame, prothro: bool, label: str) -> Table:
             [
                 *(solver, of((runs["outcome"] == "solved").sum(), len(runs))),
                 *(count(claimed(runs).sum()), count((runs["nfev"] + runs["njev"]).median())),
-                *(fault(len(short)), fixed(short.max()), span(runs["nit"]), *muted(*theirs)),
+                fault(len(short)),
+                *(fixed(short.max()), span(runs["nit"])),
+                *muted(*theirs),
             ]
         )
     parts = "Short", "By up to", "Iterations"

@@ -6,13 +6,14 @@ import pandas as pd
 
 from reports.blocks import Block, Table, Text
 from reports.numbers import count, listed, plural, significant
+from reports.sections.fits import answered
 from reports.sections.paper import CLASSIC
 from suites.more.in_r import reached_in_r
 from suites.more.published import CONVERGED
 
 
 def blocks(rows: pd.DataFrame) -> Iterator[Block]:
-    classic = rows[(rows["solver"] == CLASSIC) & rows["nit"].notna()].set_index("problem")
+    classic = answered(rows[rows["solver"] == CLASSIC]).set_index("problem")
     exact, numeric = (classic[classic["variant"] == name] for name in ("gradient", "values"))
     if exact.empty:
         return

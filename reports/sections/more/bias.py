@@ -111,9 +111,9 @@ def _table(
         cells.index, fill_value=""
     )
     note = (
-        "The final value less the reference minimum, which is known to 12 digits. A dash means no "
-        "claim of success, and a false one is in colour. The references of freud_roth and "
-        "biggs_exp6 are local minima, so a bias can be negative."
+        "The final value less the stated minimum, which is known to 12 digits. A dash means no "
+        "claim of success, and a false one is in colour. The stated minima of freud_roth and "
+        "biggs_exp6 are local, so a bias can be negative."
     )
     if beside_r:
         note += " R's figures were recorded beforehand, with marqLevAlg 2.0.8."
@@ -146,7 +146,8 @@ def figures(rows: pd.DataFrame, subject: str) -> Iterator[Figure]:
     caption = (
         "Bias of the runs that claimed success: each run, the quartiles and "
         "the median, with the number of claims on the right. Further left is better. A value at or "
-        f"below the reference is drawn at {FLOOR:g}, and none beyond {significant(1 / FLOOR, 1)}."
+        f"below the stated minimum is drawn at {FLOOR:g}, "
+        f"and none beyond {significant(1 / FLOOR, 1)}."
     )
     yield Figure("bias", caption, figure, appendix=True, paper=2)
 
