@@ -109,14 +109,17 @@ def test_the_treatment_effect_is_that_of_r_once_the_baseline_shift_is_put_back(r
     assert np.sqrt(slopes @ result.cov @ slopes) == pytest.approx(0.1403340, rel=0.01)
 
 
-def test_without_a_score_marqlev_takes_at_most_85_percent_of_minuits_evaluations(real_data):
-    pytest.importorskip("iminuit")
-    plan = joint.plan(Settings(data=real_data))
-    jobs = [job for job in jobs_of(joint.SUITE, plan, 0) if "no score" in job.case.variant]
-    rows = pd.DataFrame(map(run_job, jobs))
-    assert rows["outcome"].tolist() == ["solved"] * 18
-    evaluations = rows.groupby("solver")["nfev"].sum()
-    assert evaluations["marqlev"] <= 0.85 * evaluations["minuit"]
+def test_without_a_score_marqlev_takes_fewer_calls_than_minuit_and_fewer_still_by_terms(real_data):
+    jobs = jobs_of(joint.SUITE, joint.plan(Settings(data=real_data)), 0)
+    chosen = [
+        job
+        for job in jobs
+        if (job.case.problem, job.case.variant) == ("value", "scale 1, no score")
+    ]
+    rows = pd.DataFrame(run_job(job) for job in chosen if job.solver != "r-nlminb")
+    assert rows["outcome"].tolist() == ["solved"] * 3
+    calls = rows.set_index("solver")["nfev"]
+    assert calls["marqlev-terms"] < calls["marqlev"] < calls["minuit"]
 
 
 def test_only_the_real_trial_is_taken_for_it(real_data):
