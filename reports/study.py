@@ -96,7 +96,9 @@ class Study:
         if len(beaten):
             lowest = beaten.sort_values("minimum").drop_duplicates("problem").sort_index()
             changes = zip(lowest["problem"], lowest["stated"], lowest["minimum"], strict=True)
-            named = _listed([f"{name} ({old:.9g} by {new:.9g})" for name, old, new in changes])
+            named = _listed(
+                [f"{name} (stated {old:.9g}, found {new:.9g})" for name, old, new in changes]
+            )
             notes.append(
                 f"The stated minimum was beaten for {named}. "
                 "The lowest value found is the reference instead."

@@ -154,6 +154,8 @@ class Truth:
     """The problem's values may rank two points otherwise than `fun` does."""
     vouched: bool = True
     """False for a user's problem: `fun` may be noisy, and have local minima but no `gradient`."""
+    local: bool = False
+    """`minimum` is the literature's, and known not to be the lowest: it stands if it is beaten."""
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,8 @@ def judge(problem: Problem, truth: Truth, x: Array, success: bool, fun0: float =
     polish = partial(_optimum, region, truth, x, value, NEGLIGIBLE * min(1.0, abs(fun0)))
     stated = truth.minimum
     if stated is not None:
-        beaten = stated - (rule.near if rule.constrained else _leeway(rule)).gap(stated)
+        leeway = rule.near if rule.constrained else _leeway(rule)
+        beaten = -math.inf if truth.local else stated - leeway.gap(stated)
         close = rule.outcome(value, stated) != elsewhere
         if close and value >= beaten and (truth.vouched or _glance(region, truth, x) >= beaten):
             # Should another answer beat the stated minimum, this one is at a local one.

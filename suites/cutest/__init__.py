@@ -21,7 +21,8 @@ from suites.cutest.separable import Objective
 
 MOST_VARIABLES = 50
 VARIANTS = {"u": "unconstrained", "b": "bounded"}
-SOLVERS = ("marqlev", "r-nlminb", "l-bfgs-b", "slsqp", "minuit", "bfgs")
+PEERS = ("l-bfgs-b", "slsqp", "minuit", "bfgs")
+SOLVERS = ("marqlev", "r-nlminb", *PEERS, *(f"{peer}-tight" for peer in PEERS))
 BUDGET = "2000n"
 QUICK = ("BARD", "BEALE", "HATFLDA", "HELIX", "HS38", "HS5", "KOWOSB", "ROSENBR")
 NO_BOUND = 1e20

@@ -22,6 +22,7 @@ class FreudensteinRoth(SumOfSquares):
     """The reference is the local minimum next to the start. There is also a zero, at (5, 4)."""
 
     name, start, minimum = "freud_roth", (0.5, -2), 48.9842536792
+    local = True
 
     def f(self, x: Array) -> Array:
         x1, x2 = x
@@ -263,6 +264,7 @@ class Biggs(SumOfSquares):
     """The reference is the published one. There is also a zero, at (1, 10, 1, 5, 4, 3)."""
 
     name, start, minimum = "biggs_exp6", (1, 2, 1, 1, 1, 1), 0.0056556499255
+    local = True
     t = np.arange(1, 14) / 10
     y = exp(-t) - 5 * exp(-10 * t) + 3 * exp(-4 * t)
 

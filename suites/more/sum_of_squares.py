@@ -18,6 +18,8 @@ class SumOfSquares(ABC):
     name: str
     start: ArrayLike
     minimum: float = 0.0
+    local = False
+    """The minimum is the one that the standard start leads to, and another is lower."""
 
     @abstractmethod
     def f(self, x: Array) -> Array: ...

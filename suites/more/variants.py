@@ -25,7 +25,7 @@ Posed = tuple[Problem, Truth]
 def values_only(source: SumOfSquares, _: np.random.Generator) -> Posed:
     return (
         Problem(source.fun, source.x0),
-        Truth(source.fun, source.minimum, source.gradient),
+        Truth(source.fun, source.minimum, source.gradient, local=source.local),
     )
 
 

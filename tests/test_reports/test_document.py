@@ -89,7 +89,7 @@ def test_the_report_says_what_its_rows_cannot_show_or_be_trusted_for(study_of):
     document = compose([replace(study, rows=rows)], {}, focus="idle")
     for words in (
         "cannot show convergence curves",
-        "stated minimum was beaten for p (5 by 1)",
+        "stated minimum was beaten for p (stated 5, found 1)",
         "2.81 on 2 for a on p. That is a fault of measurement",
         "idle was to be the subject",
     ):

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import rosen
 
+from runners.scoring.outcomes import judge
 from runners.solvers import available, missing
 from suites.case import Settings
 from suites.more import SUITE, simplex_options
@@ -69,3 +70,14 @@ def test_draws_follow_the_seed_and_the_replicate(variant):
     )
     assert first == again
     assert first not in others
+
+
+@pytest.mark.parametrize(
+    ("name", "lowest"), [("freud_roth", [5, 4]), ("biggs_exp6", [1, 10, 1, 5, 4, 3])]
+)
+def test_a_published_local_minimum_stays_the_reference_when_a_solver_finds_zero(name, lowest):
+    cases = SUITE.plan(Settings()).cases
+    problem, truth = next(c for c in cases if (c.problem, c.variant) == (name, "values")).build()
+    verdict = judge(problem, truth, np.array(lowest, dtype=float), success=True)
+    assert verdict.fun < 1e-20 < truth.minimum
+    assert (verdict.outcome, verdict.rule.beats) == ("solved", False)

@@ -5,5 +5,5 @@ from suites.sensitivity import TRUE_BELOW, build
 def test_minimize_claims_the_fit_and_never_the_runaway_valley():
     problems = [build(0, replicate)[0] for replicate in range(30)]
     fits = [marqlev.minimize(problem.fun, problem.x0) for problem in problems]
-    verdicts = {(fit.fun < TRUE_BELOW, fit.status) for fit in fits}
-    assert verdicts == {(True, "converged"), (False, "diverging")}
+    assert all(fit.success == (fit.fun < TRUE_BELOW) for fit in fits)
+    assert sum(fit.success for fit in fits) >= 27

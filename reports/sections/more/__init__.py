@@ -45,8 +45,6 @@ def blocks(study: Study) -> Iterator[Block]:
     standard = rows[rows["variant"].isin(STANDARD)].drop_duplicates(
         ["problem", "variant", "solver"]
     )
-    # It measures bias from the stated minima, two of which are local and may have been beaten.
-    standard = standard.assign(minimum=standard["stated"].fillna(standard["minimum"]))
     yield from bias.figures(standard, contest.name)
     yield from bias.tables(standard, contest.name)
     yield from _claims_and_cost(study, rows)

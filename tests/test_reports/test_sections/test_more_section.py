@@ -32,13 +32,6 @@ def test_the_bias_table_shows_claims_beside_r(study):
     assert cells["Recorded in R", "marqLevAlg"].tolist() == ["1.9e-12", "0", "2"]
 
 
-def test_bias_is_from_the_stated_minimum_even_if_that_was_beaten(study):
-    stated = study.rows["minimum"]
-    rows = study.rows.assign(stated=stated, minimum=stated - 49, fun=stated + 0.25, success=True)
-    cells = tables(replace(study, rows=rows))["bias"].cells
-    assert cells["Measured here", "l-bfgs-b"].tolist() == ["0.25", "0.25", "2"]
-
-
 def test_prose_and_counts_come_from_the_rows(study):
     rows = study.rows.assign(outcome="solved", success=True)
     lost = (rows["solver"] == "marqlev-classic") & (rows["problem"] == "rosen")

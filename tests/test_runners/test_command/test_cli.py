@@ -103,7 +103,7 @@ def test_the_summary_has_denominators_and_a_correct_refusal_is_no_failure(marqle
     assert honest == ["mine:honest", "2/2", "100%", "(34–100)", "0/2", "0%", "(0–66)", "1"]
     assert (liar[1], liar[4]) == ("0/2", "2/2")
     assert "Skipped throughout: minpack. It needs residuals" in printed
-    assert "The stated minimum was beaten for beaten (5 by 0)" in printed
+    assert "The stated minimum was beaten for beaten (stated 5, found 0)" in printed
 
 
 def test_errors_show_their_line_and_fail_only_a_strict_run(marqlev):
