@@ -11,7 +11,6 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
-from statistics import median
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,6 @@ import marqlev
 from suites.case import Array, stream
 
 ROUNDS = 5
-PARAMETERS, OBSERVATIONS = 15, 200
-"""Of the cheap likelihood."""
 SUBJECTS, PARTS = 5_000, 2
 """Of the joint model: the size in the `scaling` suite, and a part for each worker."""
 
@@ -30,34 +27,6 @@ def _seconds(work: Callable[[], Any]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
-
-
-def vectorized_share(written_with: str) -> float:
-    """The time of a Poisson regression with `vectorized`, over its time without.
-
-    The gain depends on the fixed cost of a call, which is microseconds in "numpy", where the
-    optimiser's own work is most of a fit, and ten times that in "scipy.stats".
-    """
-    from scipy.stats import poisson
-
-    rng = stream(0, "structure", "poisson")
-    design = rng.normal(size=(OBSERVATIONS, PARAMETERS))
-    counts = rng.poisson(np.exp(design @ rng.normal(0, 0.2, PARAMETERS))).astype(float)
-
-    def deviance(beta: Array) -> Any:
-        linear = design @ beta
-        return np.exp(linear).sum(axis=0) - counts @ linear
-
-    def by_density(beta: Array) -> Any:
-        return -poisson.logpmf(counts, np.exp(beta.T @ design.T)).sum(axis=-1)
-
-    fun = {"numpy": deviance, "scipy.stats": by_density}[written_with]
-    fit = partial(marqlev.minimize, fun, np.zeros(PARAMETERS))
-    assert fit().success
-    assert fit(vectorized=True).success
-    return median(
-        _seconds(partial(fit, vectorized=True)) / _seconds(fit) for _ in range(8 * ROUNDS)
-    )
 
 
 def _rate(gradient: Callable[[Array], Array], x: Array, calls: int) -> float:
@@ -125,10 +94,6 @@ def page_faults(cured: bool) -> dict[str, float]:
     return dict(json.loads(subprocess.check_output([sys.executable, "-c", script], input=fit)))
 
 
-def track_time_vectorized_over_plain() -> float:
-    return vectorized_share("numpy")
-
-
 def track_ceiling_missed_with_parts() -> float:
     return 1 - shares_of_ceiling(rounds=1)["share, parts"]
 
@@ -138,9 +103,6 @@ def track_page_faults_of_a_serial_fit() -> float:
 
 
 def main() -> None:
-    for written_with in ("numpy", "scipy.stats"):
-        share = vectorized_share(written_with)
-        print(f"Time with vectorized over without, written with {written_with}: {share:.2f}")
     for cured in (False, True):
         figures = ", ".join(f"{v:,.6g} {name}" for name, v in page_faults(cured).items())
         print(f"Serial joint fit, freed memory {'kept' if cured else 'not kept'}: {figures}")

@@ -44,10 +44,6 @@ class UserSolver:
         return Solver(self.name, self.description, solve, "constraints" in self.keywords)
 
 
-def read_solver(name: str) -> UserSolver:
-    return user_solver(name, imported(name))
-
-
 def imported(name: str) -> Function:
     """The function of `module:function`. The module is looked for in the current folder first."""
     module_name, _, path = name.partition(":")

@@ -16,7 +16,7 @@ from runners.execution.dispatch import Dispatcher
 from runners.execution.jobs import Job, run_job
 from runners.solver import Answer, Solver
 from runners.studies import tabulate
-from runners.user.solvers import read_solver
+from runners.user.solvers import imported, user_solver
 from suites.case import Case, Parts, Problem, Truth
 
 
@@ -121,7 +121,7 @@ def test_a_loop_that_catches_everything_is_ended_and_the_next_job_runs(tmp_path,
     problem = Problem(np.linalg.norm, np.array([8.0]))
     short = Case("p", lambda: (problem, Truth(np.linalg.norm, 0.0)), budget=4)
     jobs = [Job("s", 0, short, "stubborn:solve"), Job("s", 0, short, "nelder-mead")]
-    theirs = {"stubborn:solve": read_solver("stubborn:solve")}
+    theirs = {"stubborn:solve": user_solver("stubborn:solve", imported("stubborn:solve"))}
     rows = [row for rows in Dispatcher(1, 60, theirs, local=True).run(jobs) for row in rows]
     assert [(row.status, row.nfev, row.success) for row in rows] == [("budget", 4, False)] * 2
     assert rows[0].x == "[0.5]"

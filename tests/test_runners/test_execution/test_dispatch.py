@@ -21,7 +21,7 @@ from runners.execution import cluster, dispatch
 from runners.execution.dispatch import Dispatcher
 from runners.execution.jobs import Job, jobs_of
 from runners.user.problems import read_problems
-from runners.user.solvers import read_solver
+from runners.user.solvers import imported, user_solver
 from suites.case import Case, Problem, Settings, Truth
 
 
@@ -202,7 +202,10 @@ def write_project(folder):
 def test_data_and_user_files_travel_with_the_jobs(address, tmp_path, monkeypatch):
     write_project(tmp_path / "project")
     monkeypatch.chdir(tmp_path / "project")
-    suite, solver = read_problems(Path("mine.py")), read_solver("mine:powell")
+    suite, solver = (
+        read_problems(Path("mine.py")),
+        user_solver("mine:powell", imported("mine:powell")),
+    )
     monkeypatch.chdir(tmp_path)
     shutil.rmtree(tmp_path / "project")
     jobs = list(jobs_of(suite, suite.plan(Settings()), 0, [solver.name]))

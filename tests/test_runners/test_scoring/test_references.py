@@ -43,7 +43,7 @@ def test_a_stated_minimum_that_is_beaten_gives_way(stop):
     assert outcomes(result) == "false"
     assert list(result.rows.loc[0, ["reference", "stated"]]) == ["beaten", 5]
     assert result.rows["minimum"][0] == pytest.approx(0, abs=1e-12)
-    assert "stated minimum was beaten for p (5 by " in result.notes[0]
+    assert "stated minimum was beaten for p (stated 5, found " in result.notes[0]
     assert outcomes(own(parabola, 5.0, stop, 3.0)) == "false solved"
 
 
