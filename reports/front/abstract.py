@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from reports.analysis.contest import Contest
-from reports.analysis.solvers import that_ran
+from reports.analysis.solvers import rivals, that_ran
 from reports.blocks import Claim
 from reports.front import replication
 from reports.numbers import listed, plural, rate_within
@@ -23,6 +23,8 @@ def title(whole: Contest | None) -> str:
     subjects = [name for name in solvers if name == study.focus]
     subjects = subjects or [name for name in solvers if name in study.own] or solvers
     if others := [name for name in solvers if name not in subjects]:
+        # Counting marqlev's own methods would make its field look larger than it is.
+        others = [name for name in others if name in rivals(study, subjects[0])] or others
         against = others[0] if len(others) == 1 else plural(len(others), "other solver")
         named = f"{listed(subjects)} against {against}"
     else:

@@ -29,7 +29,7 @@ def cells(document, stem):
 def test_the_abstract_says_so_when_marqlev_loses(study_of):
     runs = {"marqlev": LOST, "marqlev-restarts": WON, "r-nlminb": WON, "cg": LOST}
     document = compose([study_of(runs)], {})
-    assert document.title == "marqlev against 3 other solvers on 8 problems"
+    assert document.title == "marqlev against 2 other solvers on 8 problems"
     for words in (
         "marqlev was right in 12% (2–48), with 7 false claims in 8 runs (7 gross)",
         "Its strongest rival, r-nlminb, was right in 100% (67–100), with no false claim",
