@@ -51,4 +51,4 @@ def build(
         terms=model.terms,
         parts=Parts.of(model.split(parts), analytic),
     )
-    return problem, Truth(model.objective, None, near=NEAR_LOG_LIKELIHOOD)
+    return problem, Truth(model.objective, None, model.gradient, near=NEAR_LOG_LIKELIHOOD)

@@ -95,3 +95,11 @@ def test_both_variants_pose_one_problem_that_survives_pickling():
     assert numeric.jac is None
     assert numeric.x0.shape == analytic.jac(analytic.x0).shape == (40,)
     assert analytic.fun(analytic.x0) == numeric.fun(numeric.x0) == truth.fun(numeric.x0)
+
+
+def test_the_scorer_has_the_gradient_even_where_the_solvers_do_not():
+    problem, truth = build(60, np.random.default_rng(0), analytic=False)
+    way = np.random.default_rng(1).normal(size=40) * 1e-6
+    rise = (truth.fun(problem.x0 + way) - truth.fun(problem.x0 - way)) / 2
+    assert problem.jac is None
+    assert truth.gradient(problem.x0) @ way == pytest.approx(rise, rel=1e-5)
