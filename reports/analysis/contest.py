@@ -14,6 +14,8 @@ from reports.analysis.solvers import best_of_each_family, ours, rivals, subject,
 from reports.study import Study
 
 _COMPARED = ["case", "unit", "outcome", "right", "gross", "evaluations", "reach", "seconds"]
+AMPLE_CASES = 400
+"""So many cases fix a rate to within five points, however many more another solver ran."""
 
 
 @dataclass(frozen=True)
@@ -120,11 +122,12 @@ class Contest:
         against = rivals(self.study, self.name)
         contested = [duel for duel in self.duels if duel.other in against]
         most = max((len(duel.ours) for duel in contested), default=0)
+        enough = min(most / 2, AMPLE_CASES)
 
         def weakness(duel: Duel) -> tuple[bool, float, float, float]:
             # A rival that ran few of the cases cannot stand for the whole suite.
             cost = float(np.nan_to_num(duel.cost().value, nan=np.inf))
-            return 2 * len(duel.ours) < most, duel.lead, duel.theirs["false"].mean(), cost
+            return len(duel.ours) < enough, duel.lead, duel.theirs["false"].mean(), cost
 
         return sorted(contested, key=weakness)
 

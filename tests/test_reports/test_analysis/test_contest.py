@@ -29,6 +29,16 @@ def test_solvers_are_ranked_and_compared_on_the_same_cases_only(study_of):
     assert strong.cost().value == pytest.approx(4)  # The geometric mean of 20/10 and 320/40.
 
 
+@pytest.mark.parametrize(("sample", "strongest"), [(399, "weak"), (400, "sampled")])
+def test_a_rival_on_an_ample_sample_can_be_the_strongest(study_of, sample, strongest):
+    runs = {
+        "marqlev": [("solved", 10)] * 900,
+        "weak": [("solved", 10), ("false", 10)] * 450,
+        "sampled": [("solved", 10)] * sample,
+    }
+    assert Contest.of(study_of(runs, focus="marqlev")).rivals[0].other == strongest
+
+
 def test_a_refusal_is_right_only_where_there_is_no_optimum(study_of):
     study = study_of(RUNS)
     study.rows["attained"] = study.rows["problem"] != "3"
