@@ -78,10 +78,10 @@ def _overall(whole: Contest, name: str) -> str:
 def _of_the_focus(whole: Contest, contests: Sequence[Contest]) -> Iterator[str]:
     name = whole.name
     yield _overall(whole, name)
-    deputised = [c.study.suite for c in contests if c.deputised and c.rivals]
-    duels = {
-        c.study.suite: c.rivals[0] for c in contests if c.rivals and (c.name == name or c.deputised)
-    }
+    # In quotes, since a name such as "more" or "wild" would read as a word of the sentence.
+    suites = {f"“{c.study.suite}”": c for c in contests if c.rivals}
+    deputised = [suite for suite, c in suites.items() if c.deputised]
+    duels = {suite: c.rivals[0] for suite, c in suites.items() if c.name == name or c.deputised}
     if not duels:
         return
     places = [standing(duel) for duel in duels.values()]

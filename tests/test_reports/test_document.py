@@ -45,8 +45,8 @@ def test_over_several_suites_the_abstract_names_who_wins_where(study_of):
         study_of({"marqlev": LOST, "minuit": WON}, suite="second"),
     ]
     document = compose(studies, {})
-    assert "ahead in 1 and behind in 1 (behind minuit in second)" in document.abstract
-    assert "more than chance in first (ahead) and second (behind)" in document.abstract
+    assert "ahead in 1 and behind in 1 (behind minuit in “second”)" in document.abstract
+    assert "more than chance in “first” (ahead) and “second” (behind)" in document.abstract
     assert cells(document, "summary-leaders")["Strongest rival", "Right"].tolist() == [
         "12.5%",
         "100.0%*",
@@ -58,7 +58,7 @@ def test_a_loss_by_another_of_marqlevs_methods_reaches_the_abstract(study_of):
         study_of({"marqlev": WON, "bfgs": WON}, suite="first"),
         study_of({"marqlev-nelder-mead": LOST, "slsqp": WON}, suite="second"),
     ]
-    assert "(behind slsqp in second). In second, the best of its" in compose(studies, {}).abstract
+    assert "(behind slsqp in “second”). In “second”, the best" in compose(studies, {}).abstract
 
 
 def test_a_study_of_two_users_solvers_is_about_them(study_of):
