@@ -44,7 +44,7 @@ def test_a_normal_likelihood_gives_the_closed_form(method):
 
 
 @both_methods
-@pytest.mark.parametrize("given", [{}, {"jac"}, {"hess"}, {"jac", "hess"}], ids=str)
+@pytest.mark.parametrize("given", [[], ["jac"], ["hess"], ["jac", "hess"]], ids="+".join)
 def test_derivatives_are_used_and_counted(method, given):
     calls = {"fun": 0, "jac": 0, "hess": 0}
 
