@@ -51,7 +51,7 @@ def with_reach(ran: pd.DataFrame) -> pd.DataFrame:
 
 def final_costs(ran: pd.DataFrame) -> pd.Series:
     """What stands in for `first_hits` where no path was kept: all the calls of a solved run."""
-    return ran["evaluations"].clip(lower=1).where(ran["outcome"] == "solved", np.inf).astype(float)
+    return ran["evaluations"].clip(lower=1).astype(float).where(ran["outcome"] == "solved", np.inf)
 
 
 def performance_ratios(ran: pd.DataFrame, costs: pd.Series) -> pd.Series:

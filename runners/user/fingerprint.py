@@ -37,6 +37,7 @@ _BOOKKEEPING = {
     *("__module__", "__doc__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__"),
     *("__static_attributes__", "__annotations__", "__dataclass_fields__", "__dataclass_params__"),
     *("__builtins__", "__cached__", "__file__", "__loader__", "__path__", "__spec__"),
+    *("__annotate__", "__annotate_func__", "__annotations_cache__", "__conditional_annotations__"),
     *("__warningregistry__", "_abc_impl"),
 }
 """What Python itself keeps in a class or a module."""

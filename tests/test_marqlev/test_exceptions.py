@@ -94,7 +94,7 @@ def test_the_start_is_never_caught(name):
 def test_one_bad_start_ends_only_its_own_run():
     search = marqlev.multistart(bare, [[-1], [5]], catch=ValueError)
     assert [run.status for run in search.runs] == ["non_finite", "converged"]
-    assert "math domain error" in search.runs[0].message
+    assert "the function raised ValueError(" in search.runs[0].message
 
 
 @pytest.mark.parametrize(
