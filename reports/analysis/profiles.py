@@ -38,7 +38,7 @@ def first_hits(ran: pd.DataFrame, accuracies: tuple[float, ...] = (SOLVED,)) -> 
         if isinstance(history, History):
             hits[index] = history.first_hits(targets[index])
     # A solver may return a point that it never evaluated.
-    ends = np.where(ran["outcome"] == "solved", ran["evaluations"].to_numpy(float), np.inf)
+    ends = final_costs(ran).to_numpy()
     return pd.DataFrame(np.minimum(hits, ends[:, None]).clip(min=1), ran.index, accuracies)
 
 
