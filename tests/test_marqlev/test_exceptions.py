@@ -94,7 +94,9 @@ def test_the_start_is_never_caught(name):
 def test_one_bad_start_ends_only_its_own_run():
     search = marqlev.multistart(bare, [[-1], [5]], catch=ValueError)
     assert [run.status for run in search.runs] == ["non_finite", "converged"]
-    assert "the function raised ValueError(" in search.runs[0].message
+    with pytest.raises(ValueError, match=r"math domain error|expected a positive input") as raised:
+        bare(np.array([-1.0]))  # Python 3.14 reworded it.
+    assert repr(raised.value) in search.runs[0].message
 
 
 @pytest.mark.parametrize(

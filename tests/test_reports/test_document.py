@@ -58,7 +58,8 @@ def test_a_loss_by_another_of_marqlevs_methods_reaches_the_abstract(study_of):
         study_of({"marqlev": WON, "bfgs": WON}, suite="first"),
         study_of({"marqlev-nelder-mead": LOST, "slsqp": WON}, suite="second"),
     ]
-    assert "(behind slsqp in “second”). In “second”, the best" in compose(studies, {}).abstract
+    abstract = compose(studies, {}).abstract
+    assert "(behind slsqp in “second”). In “second”, the best of its" in abstract
 
 
 def test_a_study_of_two_users_solvers_is_about_them(study_of):

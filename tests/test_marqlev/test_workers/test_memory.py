@@ -56,8 +56,9 @@ def seen():
 def test_only_the_first_call_of_a_fit_faults_its_temporaries_in(seen):
     if min(seen["before"]) < 10 * PAGES_OF_ONE_ARRAY:
         pytest.skip("this process has no such faults to cure")
-    # Of a hundred arrays, one or two may not find their old place.
-    assert max(seen["during"][1:]) < 3 * PAGES_OF_ONE_ARRAY
+    # Under NumPy 2.0, one of the hundred arrays moves in the second call.
+    assert seen["during"][1] < 2 * PAGES_OF_ONE_ARRAY
+    assert max(seen["during"][2:]) < PAGES_OF_ONE_ARRAY
 
 
 def test_the_memory_is_given_back_at_the_end_and_from_then_on(seen):
